@@ -17,6 +17,8 @@ from numba.extending import intrinsic
 
 from xemos.numeric.compiling import callback, inlined, kernel
 from xemos.numeric.elementary import Floats
+from xemos.numeric.structs import Struct
+from xemos.numeric.views import ViewType, address_of
 
 Derivatives = tuple[float, float, float, float, float, float]
 """A loss, its derivatives by location and scale, then the three second derivatives."""
@@ -175,17 +177,17 @@ def _add_differences(cells: Any, start: int, stop: int, stage: int) -> None:
 
 
 @intrinsic
-def run_loss(_context: Any, _address: Any, buffer: Any, _n: Any) -> Any:
+def run_loss(_context: Any, _address: Any, _buffer: Any, _n: Any) -> Any:
     """Call a compiled loss on the first n cases of a buffer."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address, array, n = arguments
-        cells = context.make_array(buffer)(context, builder, array).data
+        address, view, n = arguments
+        cells = address_of(builder, view)
         function = ir.FunctionType(ir.VoidType(), [cells.type, n.type])
         builder.call(builder.inttoptr(address, function.as_pointer()), [cells, n])
         return context.get_dummy_value()
 
-    return types.void(types.int64, buffer, types.int64), generate
+    return types.void(types.int64, ViewType(types.float64, 2), types.int64), generate
 
 
 @inlined
@@ -210,19 +212,32 @@ def evaluate_loss(
     inputs, out = np.empty((len(given), *y.shape)), np.empty((rows, y.size))
     for k, values in enumerate(given.values()):
         inputs[k] = values
-    _evaluate(address, inputs.reshape(len(given), y.size), np.array([*given]), new_buffer(), out)
+    flat = inputs.reshape(len(given), y.size)
+    _evaluate(
+        _Job(loss=address, inputs=flat, rows=np.array([*given]), buffer=new_buffer(), out=out)
+    )
     return out.reshape(rows, *y.shape)
 
 
+class _Job(Struct):
+    loss: int
+    inputs: Floats
+    rows: Any
+    """The buffer's row for each of the inputs."""
+    buffer: Floats
+    out: Floats
+
+
 @kernel
-def _evaluate(address: int, inputs: Floats, rows: Any, buffer: Floats, out: Floats) -> None:
+def _evaluate(job: _Job) -> None:
+    inputs, rows, buffer, out = job.inputs, job.rows, job.buffer, job.out
     for first in range(0, out.shape[1], BATCH):
-        n = min(BATCH, out.shape[1] - first)
+        n = BATCH if first + BATCH < out.shape[1] else out.shape[1] - first
         for k in range(rows.size):
             source, target = inputs[k, first:], buffer[rows[k]]
             for i in range(n):
                 target[i] = source[i]
-        run_loss(address, buffer, padded(n))
+        run_loss(job.loss, buffer, padded(n))
         for k in range(out.shape[0]):
             source, target = buffer[LOSS + k], out[k, first:]
             for i in range(n):

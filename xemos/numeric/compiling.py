@@ -14,6 +14,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from xemos.numeric.cache import KernelCache
+from xemos.numeric.linking import KernelCompiler, LinkOnly, NeverInlined, Small
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,28 +26,42 @@ KERNELS: list[Any] = []
 """Every `kernel` of the modules that have been imported."""
 
 
+def _called(function: Function, compiler: type, **options: Any) -> Function:
+    options = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": compiler} | options
+    return register_jitable(**options)(_with_own_symbol(function))
+
+
 def jitable(function: Function) -> Function:
     """Let kernels call ``function``.
 
     It is compiled once for each kind of caller, so call a large one from `jitable` functions alone.
     """
-    return register_jitable(**_OPTIONS)(_with_own_symbol(function))
+    return _called(function, LinkOnly)
 
 
 def inlined(function: Function) -> Function:
     """Let kernels call ``function`` without a call, which would keep a loop from vectorising."""
-    return register_jitable(**_OPTIONS, forceinline=True)(_with_own_symbol(function))
+    return _called(function, LinkOnly, forceinline=True)
 
 
 def reduction(function: Function) -> Function:
     """Like `inlined`, for a sum whose terms the compiler may reorder into vector lanes."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
-    return register_jitable(**options, forceinline=True)(_with_own_symbol(function))
+    return _called(function, LinkOnly, forceinline=True, fastmath={"contract", "reassoc", "nsz"})
+
+
+def vectorised(function: Function) -> Function:
+    """Let kernels call a function of `structs` and `views`, whose loops run over many cases."""
+    return _called(function, NeverInlined, no_rewrites=True)
+
+
+def compact(function: Function) -> Function:
+    """Like `vectorised`, for a function whose loops are short."""
+    return _called(function, Small, no_rewrites=True)
 
 
 def kernel(function: Function) -> Function:
     """Make ``function`` callable from Python as machine code."""
-    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
     dispatcher: Any = numba.njit(**options)(_with_own_symbol(function))
     dispatcher._cache = _cache_of(function)
     KERNELS.append(dispatcher)
@@ -57,7 +72,7 @@ def callback(function: Callable[..., Any], signature: Any, variant: str) -> Any:
     """Compile a C function now. ``variant`` names this closure of the function."""
     function.__qualname__ = f"{function.__name__}_{variant}"
     types = signature.args, signature.return_type
-    compiled: Any = CFunc(_with_own_symbol(function), types, locals={}, options=dict(_OPTIONS))
+    compiled: Any = CFunc(_with_own_symbol(function), types, {}, dict(_OPTIONS), KernelCompiler)
     compiled._cache = _cache_of(function)
     compiled.compile()
     return compiled

@@ -7,6 +7,7 @@ state that made hundreds of arguments to every call, which were slow to compile 
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any, dataclass_transform
 
 import numpy as np
@@ -22,19 +23,21 @@ from numba.extending import (
     register_model,
     unbox,
 )
-from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import from_dtype
 
+from xemos.numeric.views import ViewType, new_view
+
 _WORD = ir.IntType(64)
-_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
+_SCALARS = {"bool": types.boolean, "int": types.int64, "float": types.float64}
 
 
 @dataclass_transform(kw_only_default=True)
 class Struct:
     """A dataclass of C-contiguous arrays, numbers and other structs, which a kernel can take.
 
-    Kernels may write into its arrays and assign to its numbers. They work on a table that is made
-    once, so Python does not see new numbers, and must not replace a field.
+    Kernels see its arrays as `views`. They may write into those, and assign to its numbers. They
+    work on a table that is made once, so Python does not see new numbers, and must not replace a
+    field.
     """
 
     def __init_subclass__(cls) -> None:
@@ -49,7 +52,7 @@ class Struct:
             words += packed
         self._table = np.array(words, np.int64)
         self._address = self._table.ctypes.data
-        self._numba_type_ = StructType(type(self).__name__, tuple(fields))
+        self._numba_type_ = _struct_type(type(self).__name__, tuple(fields))
 
 
 def _pack(field: dataclasses.Field[Any], value: Any) -> tuple[Any, list[int]]:
@@ -59,18 +62,26 @@ def _pack(field: dataclasses.Field[Any], value: Any) -> tuple[Any, list[int]]:
     if isinstance(value, np.ndarray):
         if not (value.flags.c_contiguous and value.flags.writeable and value.flags.aligned):
             raise ValueError(f"The array {field.name!r} must be C-contiguous and writeable.")
-        kind = types.Array(from_dtype(value.dtype), value.ndim, "C")
-        return kind, [value.ctypes.data, *value.shape]
-    declared = {kind.__name__: kind for kind in _SCALARS}[str(field.type)]
-    word = np.float64(value).view(np.int64) if declared is float else value
-    return _SCALARS[declared], [int(word)]
+        return _view_type(value.dtype, value.ndim), [value.ctypes.data, *value.shape]
+    word = np.float64(value).view(np.int64) if field.type == "float" else value
+    return _SCALARS[str(field.type)], [int(word)]
+
+
+@functools.cache
+def _view_type(dtype: np.dtype[Any], ndim: int) -> ViewType:
+    return ViewType(from_dtype(dtype), ndim)
+
+
+@functools.cache
+def _struct_type(name: str, fields: tuple[tuple[str, Any, int], ...]) -> StructType:
+    return StructType(name, fields)
 
 
 class StructType(types.Type):
     """A `Struct` in a kernel. ``fields`` has each one's name, type and place in the table."""
 
     def __init__(self, name: str, fields: tuple[tuple[str, Any, int], ...]) -> None:
-        self.fields = fields
+        self._fields = {field: (kind, place) for field, kind, place in fields}
         self._short_name = name
         super().__init__(f"{name}({', '.join(f'{field}: {kind}' for field, kind, _ in fields)})")
 
@@ -81,7 +92,7 @@ class StructType(types.Type):
 
     def find(self, name: str) -> tuple[Any, int]:
         """The type and the place of a field."""
-        return {field: (kind, place) for field, kind, place in self.fields}.get(name, (None, 0))
+        return self._fields.get(name, (None, 0))
 
 
 @register_model(StructType)
@@ -118,16 +129,10 @@ def _read(context: Any, builder: Any, struct: StructType, table: Any, name: str)
 
     if kind == types.boolean:
         return builder.trunc(load(0, _WORD, is_fixed=False), ir.IntType(1))
-    if not isinstance(kind, types.Array):
+    if not isinstance(kind, ViewType):
         return load(0, context.get_value_type(kind), is_fixed=isinstance(kind, StructType))
-    element = context.get_data_type(kind.dtype)
-    shape = [load(1 + axis, _WORD) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(element))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    populate_array(array, load(0, element.as_pointer()), shape, strides, strides[-1], None)
-    return array._getvalue()
+    address = load(0, context.get_data_type(kind.dtype).as_pointer())
+    return new_view(builder, address, [load(1 + axis, _WORD) for axis in range(kind.ndim)])
 
 
 @lower_setattr_generic(StructType)

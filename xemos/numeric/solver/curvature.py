@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.newton import solve_free
 from xemos.numeric.solver.problem import Problem
 from xemos.numeric.solver.regression import IDENTITY, LOG

@@ -13,7 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from xemos.numeric.linking import compact
+from xemos.numeric.compiling import compact
+from xemos.numeric.views import ViewType, address_of
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -32,9 +33,9 @@ def sum_of_products(_context: Any, rows: Any, _size: Any) -> Any:
     The size must be `padded`.
     """
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         arrays, size = cgutils.unpack_tuple(builder, arguments[0]), arguments[1]
-        starts = [context.make_array(rows[0])(context, builder, array).data for array in arrays]
+        starts = [address_of(builder, array) for array in arrays]
         sums = cgutils.alloca_once_value(builder, _VECTOR(None))
         with cgutils.for_range_slice(builder, size.type(0), size, size.type(LANES)) as (i, _):
             cells = [builder.gep(start, [i]) for start in starts]
@@ -48,6 +49,6 @@ def sum_of_products(_context: Any, rows: Any, _size: Any) -> Any:
         a, b, c, d = (builder.extract_element(vector, ir.IntType(32)(k)) for k in range(LANES))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
-    if not all(row == types.float64[::1] for row in rows):
+    if not all(row == ViewType(types.float64, 1) for row in rows):
         return None
     return types.float64(rows, types.int64), generate

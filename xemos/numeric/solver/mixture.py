@@ -24,8 +24,8 @@ from xemos.numeric.batches import (
     new_buffer,
     run_loss,
 )
+from xemos.numeric.compiling import vectorised
 from xemos.numeric.elementary import Floats, dot, exp, log, weighted_dot
-from xemos.numeric.linking import vectorised
 from xemos.numeric.solver.lanes import padded
 from xemos.numeric.solver.objective import (
     GRADIENT_ROWS,
@@ -58,6 +58,7 @@ class Mixture(Struct):
     """The standardised coefficients without regimes."""
     probabilities: Floats
     """By regime and case, padded."""
+    case_probabilities: Floats
     batches: Floats
     """Each regime's, and last that of the fit without regimes."""
     loss: Floats
@@ -84,6 +85,7 @@ def new_mixture(single: Problem, n_regimes: int, nonnegative: bool) -> Mixture:
         theta=np.zeros(scale_of.size),
         plain=np.zeros(own.lower.size),
         probabilities=np.zeros((n_regimes, single.observed.size)),
+        case_probabilities=np.zeros(n_regimes),
         batches=np.zeros((n_regimes + 1, N_ROWS, BATCH)),
         loss=np.zeros(BATCH),
         slopes=np.zeros((n_parts * n_regimes, BATCH)),
@@ -107,7 +109,7 @@ def evaluate_mixture(mixture: Mixture, theta: Floats) -> float:
         count, weights = min(BATCH, single.n - first), single.weights[first:]
         # The CRPS also needs the fit without regimes, to know where each distribution lies.
         for r in range(n_regimes + single.loss_has_units):
-            own = theta[r * k : (r + 1) * k] if r < n_regimes else mixture.plain[:]
+            own = theta[r * k : (r + 1) * k] if r < n_regimes else mixture.plain
             size = run_batch(single, first, single.n, own, mixture.ones)
             for row in range(mixture.n_rows):
                 copy(single.batch[row], mixture.batches[r, row], size)
@@ -177,9 +179,10 @@ def _crps(mixture: Mixture, first: int, n: int) -> None:
     """
     batches, cells = mixture.batches, mixture.cells
     n_regimes, n_parts = len(mixture.probabilities), mixture.n_parts
-    rule, mean = mixture.scratch[0], mixture.scratch[1]
+    rule, mean, probabilities = mixture.scratch[0], mixture.scratch[1], mixture.case_probabilities
     for i in range(n):
-        probabilities = mixture.probabilities[:, first + i]
+        for r in range(n_regimes):
+            probabilities[r] = mixture.probabilities[r, first + i]
         _lay_grid(mixture, i)
         for c in range(_CELLS):
             mean[c] = 0.0
@@ -218,7 +221,11 @@ def _crps(mixture: Mixture, first: int, n: int) -> None:
 @vectorised
 def _lay_grid(mixture: Mixture, i: int) -> None:
     """Nodes for case i that are densest at the centre, and the rule: weight over cell width."""
-    nodes, rule, plain = mixture.nodes, mixture.scratch[0], mixture.batches[-1]
+    nodes, rule, plain = (
+        mixture.nodes,
+        mixture.scratch[0],
+        mixture.batches[len(mixture.probabilities)],
+    )
     lower, upper = 0.0 if mixture.nonnegative else -math.inf, math.inf
     if mixture.single.is_bounded:
         lower, upper = mixture.single.batch[LOWER, i], mixture.single.batch[UPPER, i]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.problem import Newton
 from xemos.numeric.solver.standardise import copy
 

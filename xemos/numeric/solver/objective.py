@@ -23,9 +23,8 @@ from xemos.numeric.batches import (
     THIRD,
     run_loss,
 )
-from xemos.numeric.compiling import inlined
+from xemos.numeric.compiling import compact, inlined, vectorised
 from xemos.numeric.elementary import Floats, exp
-from xemos.numeric.linking import compact, vectorised
 from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.problem import Newton, Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
@@ -150,7 +149,7 @@ def through_link(problem: Problem, batch: Floats, size: int, weights: Floats) ->
         )
     for i in range(size if problem.theta.size > problem.n_linear else 0):
         weight = weights[i]
-        slope = _link_derivatives(link, cells[SCALE * BATCH + i], data_scale)[0]
+        slope, _ = _link_derivatives(link, cells[SCALE * BATCH + i], data_scale)
         cells[D_THIRD * BATCH + i] *= weight
         cells[DD_LOCATION_THIRD * BATCH + i] *= weight * data_scale
         cells[DD_SCALE_THIRD * BATCH + i] *= weight * slope

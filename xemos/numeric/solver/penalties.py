@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.newton import bounded_step, minimise, take_step
 from xemos.numeric.solver.objective import evaluate
@@ -155,7 +155,7 @@ def regularise(problem: Problem, prior: Prior, has_pool: bool) -> None:
             stretch = _LEAST_RELATIVE_CHANGE * abs(problem.centre[j]) / problem.spread[j]
             stretch = stretch if stretch > 1.0 else 1.0
         else:
-            stretch = data_scale ** prior.power[j] / problem.spread[j]
+            stretch = math.pow(data_scale, prior.power[j]) / problem.spread[j]
         prior.reference[j] = reference * problem.newton.usable[j]
         prior.weights[j] = strength * prior.precision[j] * stretch * stretch
         if not has_pool:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xemos.numeric.compiling import kernel
+from xemos.numeric.compiling import compact, kernel
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.lanes import padded
 from xemos.numeric.solver.mixture import Mixture, evaluate_mixture, new_mixture
 from xemos.numeric.solver.newton import minimise
@@ -163,4 +162,4 @@ def _has_collapsed(mixture: Mixture, theta: Floats) -> bool:
     for j in range(p, mixture.single.n_linear):
         own += theta[j]
         plain += mixture.plain[j]
-    return own < _COLLAPSED**2 * plain
+    return own < _COLLAPSED * _COLLAPSED * plain

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.prior import CROWDED_SHARE, Prior
 from xemos.numeric.solver.problem import Problem
@@ -13,8 +13,8 @@ from xemos.numeric.solver.regression import LOG, QUADRATIC
 
 _STEEPEST = 4.0
 """Slopes on the ensemble's means that add up to more than this need strong evidence."""
-_STRONG_EVIDENCE = 5.0
-"""In standard errors."""
+_STRONG_EVIDENCE = 5.0**2
+"""In squared standard errors."""
 _FARTHEST = 3.0
 """How many times the observations' range a location may stray from them, or a scale may be."""
 _HARDLY_VARIES = 1e-4
@@ -53,7 +53,10 @@ def has_run_away(problem: Problem, prior: Prior, theta: Floats) -> bool:
     """Whether the standardised coefficients would be dangerous in a case that the window lacks."""
     if _leaves_the_observations(problem, prior, theta):
         return True
-    if theta[-1] > prior.heaviest_tail and problem.weight_inside < _CASES_FOR_A_HEAVY_TAIL:
+    if (
+        theta[theta.size - 1] > prior.heaviest_tail
+        and problem.weight_inside < _CASES_FOR_A_HEAVY_TAIL
+    ):
         return True
     steepness = explained = 0.0
     for j in range(1, problem.n_linear):
@@ -66,7 +69,7 @@ def has_run_away(problem: Problem, prior: Prior, theta: Floats) -> bool:
             return True
     # The means' slope, in standard errors. They are so alike that they count as one predictor.
     explained *= explained
-    is_certain = problem.total_weight * explained > _STRONG_EVIDENCE**2 * (1.0 - explained)
+    is_certain = problem.total_weight * explained > _STRONG_EVIDENCE * (1.0 - explained)
     return abs(steepness) > _STEEPEST and not is_certain
 
 
@@ -75,7 +78,7 @@ def _leaves_the_observations(problem: Problem, prior: Prior, theta: Floats) -> b
     """Whether the location or the scale is far out of proportion to the observations' range."""
     p, n = problem.n_location, problem.n
     location = theta[0] - problem.observed_mean / problem.data_scale
-    location -= math.exp(theta[-1]) if problem.third_is_length else 0.0
+    location -= math.exp(theta[problem.n_linear]) if problem.third_is_length else 0.0
     farthest = 0.0
     for j in range(1, p):
         # The share of dry members can go from 0 to 1. However steeply it lowers the location, that
@@ -94,7 +97,8 @@ def _leaves_the_observations(problem: Problem, prior: Prior, theta: Floats) -> b
             slope, term = theta[j], problem.terms[j]
             for i in range(n):
                 levels[i] += slope * term[i]
-        scale = math.exp(value_range(levels, n)[1])
+        _, highest = value_range(levels, n)
+        scale = math.exp(highest)
     else:
         scale = 0.0
         for j in range(p, problem.n_linear):
@@ -114,6 +118,6 @@ def _hardly_varies(problem: Problem, j: int, slope: float) -> bool:
     if problem.newton.scale_of[j] >= 0:
         return False  # Its coefficient cannot exceed the variance of the errors over its mean.
     if problem.spread[j] < _HARDLY_VARIES * abs(problem.centre[j]):
-        return problem.total_weight * slope * slope < _STRONG_EVIDENCE**2
+        return problem.total_weight * slope * slope < _STRONG_EVIDENCE
     fourth_powers = sum_of_products((term, term, term, term, problem.weights), padded(problem.n))
     return fourth_powers > _ONE_CASE * problem.total_weight * problem.total_weight

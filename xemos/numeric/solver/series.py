@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.regression import Regression
 from xemos.numeric.status import STATUS_DTYPE, Status, flag
 from xemos.numeric.structs import Struct

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 
+from xemos.numeric.compiling import compact, vectorised
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact, vectorised
 from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.problem import Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
@@ -85,7 +85,8 @@ def _copy_outcomes(problem: Problem, series: Series, first: int, place: int, cou
     copy(series.cases[0, first:], problem.observed[place:], count)
     copy(series.cases[problem.n_location, first:], problem.weights[place:], count)
     for side in range(2 * problem.is_bounded):
-        copy(series.cases[side - 2, first:], problem.bounds[side, place:], count)
+        bounds = series.cases[len(series.cases) - 2 + side]
+        copy(bounds[first:], problem.bounds[side, place:], count)
 
 
 @compact

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.newton import bounded_step, longest_step, minimise, take_step
 from xemos.numeric.solver.objective import add_cases, evaluate

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xemos.numeric.batches import BATCH
-from xemos.numeric.compiling import kernel
+from xemos.numeric.compiling import compact, kernel, vectorised
 from xemos.numeric.elementary import Floats, dot
-from xemos.numeric.linking import compact, vectorised
 from xemos.numeric.solver.newton import solve_free
 from xemos.numeric.solver.objective import GRADIENT_ROWS, evaluate, run_batch
 from xemos.numeric.solver.problem import Problem, new_problem

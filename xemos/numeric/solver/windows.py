@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xemos.numeric.compiling import kernel
+from xemos.numeric.compiling import compact, kernel
 from xemos.numeric.elementary import LOG_OF_ZERO, Floats, total
-from xemos.numeric.linking import compact
 from xemos.numeric.solver.curvature import has_sufficient_curvature
 from xemos.numeric.solver.newton import minimise
 from xemos.numeric.solver.objective import evaluate
