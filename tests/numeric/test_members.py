@@ -47,7 +47,7 @@ def test_sorting_gives_the_sums_over_all_pairs(case, y):
     fair = abs(x - y).sum() / n - pairs / (2 * n * (n - 1)) if n > 1 else np.nan
     expected = [pairs / n**2, abs(x - y).sum() / n - pairs / (2 * n**2), fair]
     result = [empirical.mean_difference(case)]
-    result += [empirical.ensemble_crps(case, np.array(y), fair=fair) for fair in (False, True)]
+    result += [empirical.crps_and_extremes(case, np.array(y), fair=f)[0] for f in (False, True)]
     np.testing.assert_allclose(result, expected, atol=1e-10)
 
 

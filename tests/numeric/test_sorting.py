@@ -6,6 +6,10 @@ import pytest
 from xemos.numeric import empirical, sorting
 
 
+def crps(members, y):
+    return empirical.crps_and_extremes(members, y, fair=False)[0]
+
+
 @pytest.mark.parametrize("size", range(1, 15))
 def test_the_network_sorts_every_sequence_of_zeros_and_ones(size):
     """A network that does so sorts anything."""
@@ -29,10 +33,10 @@ def test_the_crps_follows_its_definition_in_any_layout(size, dtype):
     present = members[abs(members) < 1e19]
     extremes = present.min(), present.max()
 
-    score = empirical.ensemble_crps(members, y)
+    score = crps(members, y)
     np.testing.assert_allclose(score, expected, rtol=1e-12)
-    np.testing.assert_array_equal(empirical.ensemble_crps(np.asfortranarray(members), y), score)
-    np.testing.assert_array_equal(empirical.ensemble_crps(members[9:12], y[9:12]), score[9:12])
+    np.testing.assert_array_equal(crps(np.asfortranarray(members), y), score)
+    np.testing.assert_array_equal(crps(members[9:12], y[9:12]), score[9:12])
     assert empirical.crps_and_extremes(members, y, fair=False)[1:] == extremes
     assert members.flags.writeable
     assert y.flags.writeable

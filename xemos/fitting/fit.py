@@ -142,7 +142,7 @@ def _fit_windows(
     lazy = any(variable.chunks is not None for variable in inputs.values())
     if not lazy:
         n_series = math.prod(ensemble.sizes[dim] for dim in series)
-        _require_room(settings, layout, n_windows * n_series, ensemble.members.nbytes)
+        _require_room(settings, layout, n_windows * n_series, ensemble.given.nbytes)
     parts = []
     for windows in batches if lazy else _with_progress(batches, estimator):
         outputs = {

@@ -135,7 +135,7 @@ class Lookup:
         variables = {}
         for name, stored in self.stored.items():
             variable = self._along_windows(self.model.variables[name])
-            if ensemble.members.chunks is not None:  # Else it is spread over all times at once.
+            if ensemble.given.chunks is not None:  # Else it is spread over all times at once.
                 variable = variable.chunk()
             for dim, wanted in stored.labels.items():
                 found = find_labels(

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +12,6 @@ from xemos.blocks import map_cases
 from xemos.forecast.base import Forecast, QuantileFunction
 from xemos.forecast.layout import described
 from xemos.inputs.ensemble import Ensemble
-from xemos.inputs.quantities import Quantity
-from xemos.inputs.screening import needs_screening, screened_values
 from xemos.predictors import Predictors
 
 
@@ -46,8 +42,8 @@ class Empirical(Forecast):
         return self.ensemble.reduce_at(functools.partial(numeric.empirical.shares, above=True), x)
 
     def crps(self, observed: xr.Variable, fair: bool) -> xr.Variable:
-        score = functools.partial(_screened_crps, self.ensemble.quantity, self.roles.forecast, fair)
-        return self.ensemble.reduce(score, observed, screen=False)
+        score = functools.partial(numeric.empirical.crps_and_extremes, fair=fair)
+        return self.ensemble.reduce(score, observed, finds_extremes=True)
 
     def tail_crps(
         self, observed: xr.Variable, threshold: xr.Variable, upper: bool, fair: bool
@@ -81,12 +77,3 @@ class Empirical(Forecast):
 
     def raw_observation(self, purpose: str) -> xr.Variable:
         return self.ensemble.observation(purpose)
-
-
-def _screened_crps(quantity: Quantity, name: Hashable, fair: bool, members: Any, y: Any) -> Any:
-    """Looking for marks like -9999 first would add a third to the time, and they are rare."""
-    crps, least, greatest = numeric.empirical.crps_and_extremes(members, y, fair=fair)
-    if least > greatest or not needs_screening(quantity, least, greatest):
-        return crps
-    cleaned = screened_values(quantity, name, members)
-    return crps if cleaned is members else numeric.empirical.ensemble_crps(cleaned, y, fair=fair)

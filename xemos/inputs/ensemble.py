@@ -17,7 +17,7 @@ from xemos.inputs.labels import coordinates_over
 from xemos.inputs.observations import observation_of
 from xemos.inputs.quantities import Quantity, quantity_of
 from xemos.inputs.roles import RoleError, Roles
-from xemos.inputs.screening import screened
+from xemos.inputs.screening import screened, screened_if_needed
 from xemos.inputs.units import require_same_units, same_scale
 
 
@@ -128,15 +128,19 @@ class Ensemble:
         function: Callable[..., Any],
         *others: xr.Variable,
         output: Output = FLOATS,
-        screen: bool = True,
+        finds_extremes: bool = False,
     ) -> xr.Variable:
         """Apply a function of the members, along one last axis, and of ``others``, by case.
 
-        Without ``screen``, the function gets the members as they came, and must screen them itself.
+        One that ``finds_extremes`` also returns the least and the greatest of all members. Those
+        tell whether there can be marks like -9999, which saves a pass over the members.
         """
+        if finds_extremes:
+            name = self.roles.forecast
+            function = functools.partial(screened_if_needed, self.quantity, name, function)
+        members = self.given if finds_extremes else self.members
         flat = functools.partial(_with_flat_members, function, len(self.member_dims))
-        inputs = [self.members if screen else self.given, *others]
-        return map_blocks(flat, inputs, core=self.member_dims, outputs=[output])[0]
+        return map_blocks(flat, [members, *others], core=self.member_dims, outputs=[output])[0]
 
     def reduce_at(
         self, function: Callable[..., Any], points: xr.Variable, *others: xr.Variable

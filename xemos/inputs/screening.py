@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,18 @@ def screened(variable: xr.Variable, quantity: Quantity, name: Hashable) -> xr.Va
     return variable.copy(data=map_blocks(screen, [floats], outputs=[({}, dtype)])[0].data)
 
 
-def needs_screening(quantity: Quantity, least: float, greatest: float) -> bool:
+def screened_if_needed(
+    quantity: Quantity, name: Hashable, function: Callable[..., Any], values: Any, *others: Any
+) -> Any:
+    """The result of a function for the screened values. It returns their extremes as well."""
+    result, least, greatest = function(values, *others)
+    if not (least <= greatest and _needs_screening(quantity, least, greatest)):
+        return result
+    cleaned = screened_values(quantity, name, values)
+    return result if cleaned is values else function(cleaned, *others)[0]
+
+
+def _needs_screening(quantity: Quantity, least: float, greatest: float) -> bool:
     """Whether values with these extremes may hold a mark, or something impossible."""
     is_outside = least < _floor(quantity) or greatest > quantity.limits[1]
     return bool(is_outside or _is_among([least, greatest], MARKS_IF_IMPOSSIBLE).any())
@@ -66,7 +77,7 @@ def _floor(quantity: Quantity) -> float:
 def screened_values(quantity: Quantity, name: Hashable, values: Any) -> Any:
     """`screened` for a plain array, which is itself returned if it has no marks."""
     values = np.asarray(values)
-    if not values.size or not needs_screening(quantity, *(extremes := _extremes(values))):
+    if not values.size or not _needs_screening(quantity, *(extremes := _extremes(values))):
         return values
     low, high = quantity.limits
     for extreme in extremes:

@@ -7,10 +7,11 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numba
 from numba.core.ccallback import CFunc
+from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import register_jitable
 
 from xemos.numeric.cache import KernelCache
@@ -76,6 +77,23 @@ def callback(function: Callable[..., Any], signature: Any, variant: str) -> Any:
     compiled._cache = _cache_of(function)
     compiled.compile()
     return compiled
+
+
+def typed_as(operation: Any) -> Callable[[Function], Function]:
+    """Type a built-in operation by a function of its arguments' types: a signature, or None."""
+
+    def register(signature: Function) -> Function:
+        @infer_global(operation)
+        class Template(AbstractTemplate):
+            # So it is asked before numba's own, which are many and slow to decline.
+            metadata: ClassVar[dict[str, str]] = {"target": "cpu"}
+
+            def generic(self, kinds: Any, _keywords: Any) -> Any:
+                return signature(*kinds)
+
+        return signature
+
+    return register
 
 
 def _cache_of(function: Callable[..., Any]) -> KernelCache:

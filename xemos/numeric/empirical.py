@@ -11,14 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from xemos.numeric import sorting
+from xemos.numeric import lanes, sorting
 from xemos.numeric.compiling import inlined, kernel, reduction
 from xemos.numeric.elementary import Floats
-from xemos.numeric.members import Members, case_blocks
-from xemos.numeric.status import FILL_MAGNITUDE
-
-_LARGEST_NETWORK = 256
-"""For more members than this, NumPy's sort is quicker than a sorting network."""
+from xemos.numeric.members import Members, case_blocks, precision_of, read_only
+from xemos.numeric.status import FILL_MAGNITUDE, least_fill_value
 
 
 def mean_difference(members: Members) -> Floats:
@@ -38,43 +35,32 @@ def _mean_difference(members: Members, out: Floats) -> None:
         out[case] = 2.0 * _distances(values, values[0])[1] / (n * n) if n else math.nan
 
 
-def ensemble_crps(members: Members, observed: Floats, *, fair: bool = False) -> Floats:
-    """The CRPS of the members' empirical law; if ``fair``, of the law that they were drawn from."""
-    return crps_and_extremes(members, observed, fair=fair)[0]
-
-
 def crps_and_extremes(
     members: Members, observed: Floats, *, fair: bool
 ) -> tuple[Floats, float, float]:
-    """`ensemble_crps`, and the least and the greatest of all members, which the sort finds."""
-    y = np.broadcast_to(observed, members.shape[:-1]).astype(np.float64, copy=False).ravel()
-    out, size = np.empty(y.size), members.shape[-1]
-    extremes = sorting.new_lanes(2)
+    """The CRPS of the members' empirical law; if ``fair``, of the law that they were drawn from.
+
+    The least and the greatest of all members follow, since the sort finds them.
+    """
+    y, size = _by_case(observed, members), members.shape[-1]
+    out, extremes = np.empty(y.size), lanes.new_rows(2, np.float64)
     extremes[0], extremes[1] = np.inf, -np.inf
-    if size > _LARGEST_NETWORK:
+    if size > sorting.LARGEST_NETWORK:
         for cases, block in case_blocks(members, sort=True):
-            _crps(block, y[cases].copy(), float(fair), out[cases], extremes[:, 0])
-    elif members.flags.c_contiguous and members.dtype in (np.float32, np.float64):
-        _crps_by_network(members.reshape(-1, size), y, fair, out, extremes)
+            _crps(block, y[cases], float(fair), out[cases], extremes[:, 0])
     else:
-        for cases, block in case_blocks(members):
-            _crps_by_network(block, y[cases], fair, out[cases], extremes)
+        pairs, rows = sorting.network(size), lanes.new_rows(size, precision_of(members))
+        for cases, block in case_blocks(members, whole=True):
+            _crps_in_lanes(
+                block, y[cases, None], float(fair), pairs, rows, out[cases, None], extremes
+            )
     return out.reshape(members.shape[:-1]), extremes[0].min(), extremes[1].max()
 
 
-def _crps_by_network(
-    members: Members, y: Floats, fair: bool, out: Floats, extremes: Floats
-) -> None:
-    n_cases, size = members.shape
-    if 0 < n_cases < sorting.LANES:  # Repeat the cases until they fill the lanes.
-        cases, scores = np.arange(sorting.LANES) % n_cases, np.empty(sorting.LANES)
-        _crps_by_network(members[cases], y[cases], fair, scores, extremes)
-        out[:] = scores[:n_cases]
-        return
-    flat, y = members.reshape(-1), y.view()
-    flat.flags.writeable = y.flags.writeable = False  # Else each kind has a kernel of its own.
-    rows = sorting.new_lanes(size + 3)
-    _crps_in_lanes(flat, y, float(fair), sorting.network(size), rows, out, extremes)
+def _by_case(values: Floats, members: Members) -> Floats:
+    """One float64 for each of the flattened cases, which like the members is only read."""
+    flat = np.broadcast_to(values, members.shape[:-1]).astype(np.float64, copy=False).ravel()
+    return read_only(flat)
 
 
 @kernel
@@ -83,46 +69,32 @@ def _crps_in_lanes(
     y: Floats,
     fair: float,
     pairs: Any,
-    rows: Floats,
+    rows: Members,
     out: Floats,
     extremes: Floats,
 ) -> None:
-    """For at least `sorting.LANES` cases. A missing member becomes infinite, and sorts last."""
-    size = len(rows) - 3
-    zero, one, infinity = sorting.repeated(0.0), sorting.repeated(1.0), sorting.repeated(math.inf)
-    lowest = sorting.repeated(-math.inf)
-    for start in range(0, y.size, sorting.LANES):
-        first, count = min(start, y.size - sorting.LANES), zero
-        for i in range(size):
-            values = sorting.gather(members, first * size + i, size)
-            sorting.store(rows, i, sorting.where_present(values, values, infinity))
-            count = sorting.add(count, sorting.where_present(values, one, zero))
-        for k in range(len(pairs)):
-            if k < 2 * size:  # The next cases arrive while these are sorted.
-                sorting.prefetch(members, (first + sorting.LANES) * size + 8 * k)
-            low, high = pairs[k, 0], pairs[k, 1]
-            a, b = sorting.load(rows, low), sorting.load(rows, high)
-            sorting.store(rows, low, sorting.smaller(a, b))
-            sorting.store(rows, high, sorting.larger(a, b))
-        observed, errors, spreads = sorting.gather(y, first, 1), zero, zero
-        weight, greatest = sorting.subtract(one, count), sorting.load(extremes, 1)
-        for i in range(size):
-            values = sorting.load(rows, i)
-            error = sorting.where_present(values, sorting.subtract(values, observed), zero)
-            greatest = sorting.larger(greatest, sorting.where_present(values, values, lowest))
-            errors = sorting.add_magnitude(errors, error)
-            spreads = sorting.add(spreads, sorting.multiply(weight, error))
-            weight = sorting.add(weight, sorting.repeated(2.0))
-        sorting.store(
-            extremes, 0, sorting.smaller(sorting.load(extremes, 0), sorting.load(rows, 0))
-        )
-        sorting.store(extremes, 1, greatest)
-        sorting.store(rows, size, count)
-        sorting.store(rows, size + 1, errors)
-        sorting.store(rows, size + 2, spreads)
-        for lane in range(sorting.LANES):
-            n = rows[size, lane]
-            out[first + lane] = (rows[size + 1, lane] - rows[size + 2, lane] / (n - fair)) / n
+    zero = lanes.as_float64(0.0)
+    for batch in range(lanes.n_batches(len(members))):
+        sorting.sort_batch(members, batch, pairs, rows)
+        n = lanes.as_float64(len(rows))
+        for i in range(len(rows) - 1, -1, -1):  # The missing members have sorted last.
+            is_present = lanes.is_present(lanes.load(rows, i))
+            if lanes.all_of(is_present):
+                break
+            n -= lanes.where(is_present, 0.0, 1.0)
+        observed, errors, spreads = lanes.column(y, batch, 0), zero, zero
+        weight, greatest = 1.0 - n, lanes.load(extremes, 1)
+        for i in range(len(rows)):
+            values = lanes.as_float64(lanes.load(rows, i))
+            error = lanes.where(values < math.inf, values - observed, 0.0)
+            greatest = lanes.larger(greatest, lanes.where(values < math.inf, values, -math.inf))
+            errors += abs(error)
+            spreads += weight * error
+            weight += 2.0
+        least = lanes.as_float64(lanes.load(rows, 0))
+        lanes.store(extremes, 0, lanes.smaller(lanes.load(extremes, 0), least))
+        lanes.store(extremes, 1, greatest)
+        lanes.set_column(out, batch, 0, (errors - spreads / (n - fair)) / n)
 
 
 @kernel
@@ -141,8 +113,8 @@ def tail_crps(
     members: Members, thresholds: Floats, observed: Floats, *, sign: float, fair: bool
 ) -> Floats:
     """The CRPS above each threshold on the last axis, or below it if ``sign`` is -1."""
-    y = np.broadcast_to(observed, members.shape[:-1]).astype(np.float64, order="C").ravel()
-    return _at_points(_tail_crps, members, thresholds, True, sign, float(fair), by_case=[y])
+    y = _by_case(observed, members)
+    return _at_points(_tail_crps, members, thresholds, sign, float(fair), by_case=[y])
 
 
 @kernel
@@ -166,31 +138,42 @@ def _tail_crps(
 
 def rank_interval(members: Members, observed: Floats) -> Floats:
     """On a new last axis: the part of (0, 1) that the observation's rank, with its ties, takes."""
-    y = np.broadcast_to(observed, members.shape[:-1]).astype(np.float64, order="C").ravel()
-    if members.dtype == np.float32:  # Else equal readings would not tie.
-        y = y.astype(np.float32).astype(np.float64)
-    out = np.empty((y.size, 2))
-    for cases, block in case_blocks(members):
-        _rank_interval(block, y[cases], out[cases])
-    return out.reshape(*members.shape[:-1], 2)
+    y, out = _in_precision_of(members, observed).ravel(), np.empty((*members.shape[:-1], 2))
+    for cases, block in case_blocks(members, whole=True):
+        _rank_interval(block, y[cases], least_fill_value(y.dtype), out.reshape(-1, 2)[cases])
+    return out
+
+
+@np.errstate(over="ignore")
+def _in_precision_of(members: Members, points: Floats, *last_axis: int) -> Members:
+    """Points by case. Once they are rounded so, a member of 0.1 ties with a point of 0.1."""
+    points = np.broadcast_to(points, (*members.shape[:-1], *last_axis))
+    return points.astype(precision_of(members), order="C")
 
 
 @kernel
-def _rank_interval(members: Members, y: Floats, out: Floats) -> None:
+def _rank_interval(members: Members, y: Members, fill_value: float, out: Floats) -> None:
     for case in range(len(members)):
-        values, n, below, tied = members[case], 0, 0, 0
-        for i in range(values.size):
-            is_present = abs(values[i]) < FILL_MAGNITUDE
-            n += is_present
-            below += is_present & (values[i] < y[case])
-            tied += values[i] == y[case]
+        n, below, above = _counts(members[case], y[case], fill_value)
         ranks = n + 1.0 if n and not math.isnan(y[case]) else math.nan
-        out[case, 0], out[case, 1] = below / ranks, (below + tied + 1) / ranks
+        out[case, 0], out[case, 1] = below / ranks, (n - above + 1) / ranks
+
+
+@inlined
+def _counts(values: Members, point: float, fill_value: float) -> tuple[Any, Any, Any]:
+    """How many members are present, below and above. Short sums fit more lanes into a vector."""
+    n = below = above = np.int32(0)
+    for i in range(values.size):
+        is_present = abs(values[i]) < fill_value
+        n = np.int32(n + is_present)
+        below = np.int32(below + (is_present & (values[i] < point)))
+        above = np.int32(above + (is_present & (values[i] > point)))
+    return n, below, above
 
 
 def quantiles(members: Members, levels: Floats) -> Floats:
     """The inverse of the empirical CDF, at levels along the last axis."""
-    return _at_points(_quantiles, members, levels, True)
+    return _at_points(_quantiles, members, levels)
 
 
 @kernel
@@ -208,37 +191,34 @@ def _quantiles(members: Members, levels: Floats, out: Floats) -> None:
 
 def shares(members: Members, thresholds: Floats, *, above: bool) -> Floats:
     """The share of members above each threshold on the last axis, or else at or below it."""
-    if members.dtype == np.float32:  # A member of 0.1 is not above a threshold of 0.1.
-        thresholds = thresholds.astype(np.float32).astype(np.float64)
-    return _at_points(_shares, members, thresholds, False, above)
+    size = thresholds.shape[-1]
+    points = _in_precision_of(members, thresholds, size).reshape(-1, size)
+    out = np.empty(points.shape)
+    for cases, block in case_blocks(members, whole=True):
+        _shares(block, points[cases], least_fill_value(points.dtype), above, out[cases])
+    return out.reshape(*members.shape[:-1], size)
 
 
 @kernel
-def _shares(members: Members, thresholds: Floats, out: Floats, above: bool) -> None:
+def _shares(members: Members, points: Members, fill_value: float, above: bool, out: Floats) -> None:
     for case in range(len(members)):
-        values = members[case]
-        for k in range(thresholds.shape[1]):
-            threshold, n, higher = thresholds[case, k], 0, 0
-            for i in range(values.size):
-                is_present = abs(values[i]) < FILL_MAGNITUDE
-                n += is_present
-                higher += is_present & (values[i] > threshold)
+        for k in range(points.shape[1]):
+            n, _, higher = _counts(members[case], points[case, k], fill_value)
             share = np.float64(higher if above else n - higher) / n
-            out[case, k] = math.nan if math.isnan(threshold) else share
+            out[case, k] = math.nan if math.isnan(points[case, k]) else share
 
 
 def _at_points(
     function: Any,
     members: Members,
     points: Floats,
-    sort: bool,
     *options: Any,
     by_case: Sequence[Floats] = (),
 ) -> Floats:
     shape = (*members.shape[:-1], points.shape[-1])
     points = np.broadcast_to(points, shape).astype(np.float64, order="C").reshape(-1, shape[-1])
     out = np.empty(points.shape)
-    for cases, block in case_blocks(members, sort=sort):
+    for cases, block in case_blocks(members, sort=True):
         function(block, points[cases], *(array[cases] for array in by_case), out[cases], *options)
     return out.reshape(shape)
 

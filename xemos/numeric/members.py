@@ -13,26 +13,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xemos.numeric.compiling import kernel, reduction
+from xemos.numeric import lanes, sorting
+from xemos.numeric.compiling import inlined, kernel
 from xemos.numeric.elementary import Floats
 from xemos.numeric.status import FILL_MAGNITUDE
 
 Members = NDArray[Any]
+Integers = NDArray[np.int64]
 
-MEAN, VARIANCE, ZERO_FRACTION, COUNT, HAS_FILL_VALUE, FIRST_GROUP_MEAN = range(6)
+MEAN, VARIANCE, ZERO_FRACTION, COUNT, HAS_FILL_VALUE, LEAST, GREATEST = range(7)
+FIRST_GROUP_MEAN = 7
 _BLOCK_VALUES = 2**16
 
 
-def case_blocks(members: Members, *, sort: bool = False) -> Iterator[tuple[slice, Members]]:
-    """Yield ranges of the flattened cases, each with a contiguous array of case by member."""
-    dtype = np.float32 if members.dtype == np.float32 else np.float64
-    first = 0
-    for piece in _pieces(members):
-        block = np.array(piece, dtype=dtype, order="C").reshape(-1, members.shape[-1])
-        if sort:
-            block.sort()
-        yield slice(first, first + len(block)), block
+def case_blocks(
+    members: Members, *, sort: bool = False, whole: bool = False
+) -> Iterator[tuple[slice, Members]]:
+    """Yield ranges of the flattened cases, each with a contiguous array of case by member.
+
+    The array cannot be written to, since it may be the members themselves. With ``whole``,
+    members that need no copy come as one block.
+    """
+    dtype, first = precision_of(members), 0
+    is_ready = whole and members.size and members.flags.c_contiguous and members.dtype == dtype
+    for piece in [members] if is_ready else _pieces(members):
+        block = read_only(np.require(piece, dtype, "CAE").reshape(-1, members.shape[-1]))
+        yield (
+            slice(first, first + len(block)),
+            read_only(sorting.sorted_cases(block)) if sort else block,
+        )
         first += len(block)
+
+
+def precision_of(members: Members) -> type:
+    """The floats that kernels get the members as."""
+    return np.float32 if members.dtype == np.float32 else np.float64
+
+
+def read_only(values: Members) -> Members:
+    """Arrays that can be written to would have kernels of their own."""
+    values = values.view()
+    values.flags.writeable = False
+    return values
 
 
 def _pieces(members: Members) -> Iterator[Members]:
@@ -50,7 +72,7 @@ def _pieces(members: Members) -> Iterator[Members]:
 
 
 def member_statistics(
-    members: Members, group: NDArray[np.int64], power: float = 1.0, noise: float = 0.0
+    members: Members, group: Integers, power: float = 1.0, noise: float = 0.0
 ) -> Floats:
     """The columns named above, on the last axis. ``group`` numbers each member's group from 0.
 
@@ -60,14 +82,14 @@ def member_statistics(
     """
     order = np.argsort(group, kind="stable")
     edges = np.concatenate([[0], np.cumsum(np.bincount(group))])
-    in_order = bool((np.diff(group) >= 0).all())
-    out = np.empty((math.prod(members.shape[:-1]), FIRST_GROUP_MEAN + edges.size - 1))
-    for cases, block in case_blocks(members):
+    out = np.empty((FIRST_GROUP_MEAN + edges.size - 1, math.prod(members.shape[:-1]), 1))
+    rows = lanes.new_rows(order.size, precision_of(members) if power == 1 else np.float64)
+    for cases, block in case_blocks(members, whole=power == 1 and not noise):
         if noise and np.fmin.reduce(block, axis=None) < 0:
-            block[(-noise < block) & (block < 0)] = 0
-        grouped = block if in_order else block.take(order, axis=1)
-        _statistics(to_power(grouped, power), edges, out[cases])
-    return out.reshape(*members.shape[:-1], out.shape[1])
+            block = np.where((-noise < block) & (block < 0), 0, block)
+        _statistics(read_only(to_power(block, power)), order, edges, rows, out, cases.start)
+    np.copyto(out[FIRST_GROUP_MEAN:], out[MEAN], where=np.isnan(out[FIRST_GROUP_MEAN:]))
+    return np.moveaxis(out.reshape(len(out), *members.shape[:-1]), 0, -1)
 
 
 def to_power(values: NDArray[Any], power: float) -> NDArray[Any]:
@@ -80,67 +102,66 @@ def to_power(values: NDArray[Any], power: float) -> NDArray[Any]:
     )
 
 
-def member_range(members: Members) -> Floats:
-    """The least and the greatest member, on the last axis."""
-    out = np.empty((math.prod(members.shape[:-1]), 2))
-    for cases, block in case_blocks(members):
-        _range(block, out[cases])
-    return out.reshape(*members.shape[:-1], 2)
-
-
 @kernel
-def _range(members: Members, out: Floats) -> None:
-    for case in range(len(members)):
-        least, greatest = math.inf, -math.inf
-        for i in range(members.shape[1]):
-            value = np.float64(members[case, i])
-            if abs(value) < FILL_MAGNITUDE:
-                least = value if value < least else least
-                greatest = value if value > greatest else greatest
-        out[case, 0] = least if least <= greatest else math.nan
-        out[case, 1] = greatest if least <= greatest else math.nan
-
-
-@kernel
-def _statistics(members: Members, edges: NDArray[np.int64], out: Floats) -> None:
-    for case in range(len(members)):
-        values, row = members[case], out[case]
-        origin = math.nan  # Sums are taken about a member, which keeps them from cancelling.
-        for value in values:
-            if abs(value) < FILL_MAGNITUDE:
-                origin = np.float64(value)
-                break
-        n = first = second = zeros = 0.0
+def _statistics(
+    members: Members, order: Integers, edges: Integers, rows: Members, out: Floats, offset: int
+) -> None:
+    """``out`` has a table of one column for each statistic. These cases begin at ``offset``."""
+    cases, zero = slice(offset, offset + len(members)), lanes.as_float64(0.0)
+    for batch in range(lanes.n_batches(len(members))):
+        # Sums about a member do not cancel, and it can stand in for those that are missing.
+        least = greatest = stand_in = _first_present(members, batch)
+        origin, zeros = lanes.as_float64(stand_in), lanes.zeros_like(stand_in)
+        n = first = second = zero
         for g in range(edges.size - 1):
-            sums = _sums(values[edges[g] : edges[g + 1]], origin)
-            row[FIRST_GROUP_MEAN + g] = origin + sums[1] / sums[0]
-            n, first, second, zeros = (
-                n + sums[0],
-                first + sums[1],
-                second + sums[2],
-                zeros + sums[3],
-            )
-        row[MEAN] = origin + first / n
-        row[VARIANCE] = (second - first * first / n) / max(n - 1.0, 1.0)
-        row[ZERO_FRACTION], row[COUNT], row[HAS_FILL_VALUE] = zeros / n, n, 0.0
-        if n < values.size:
-            for value in values:
-                if abs(value) >= FILL_MAGNITUDE:
-                    row[HAS_FILL_VALUE] = 1.0
-            for column in range(FIRST_GROUP_MEAN, row.size):
-                if math.isnan(row[column]):
-                    row[column] = row[MEAN]
+            count, total = lanes.zeros_like(stand_in), zero
+            one = count + 1.0
+            for i in range(edges[g], edges[g + 1]):
+                lanes.prefetch(members, batch + 1, i)
+                values = lanes.column(members, batch, order[i])
+                count += lanes.where(lanes.is_present(values), one, 0.0)
+                zeros += lanes.where(values == 0.0, one, 0.0)
+                values = lanes.where(lanes.is_present(values), values, stand_in)
+                least, greatest = lanes.smaller(least, values), lanes.larger(greatest, values)
+                lanes.store(rows, i, values)
+            for i in range(edges[g], edges[g + 1]):  # Apart, each loop's sums fit the registers.
+                departure = lanes.as_float64(lanes.load(rows, i)) - origin
+                total += departure
+                second += departure * departure
+            mean = origin + total / lanes.as_float64(count)
+            lanes.set_column(out[FIRST_GROUP_MEAN + g, cases], batch, 0, mean)
+            n, first = n + lanes.as_float64(count), first + total
+        unless_empty = lanes.where(n > 0.0, 0.0, math.nan)
+        statistics = (
+            origin + first / n,
+            (second - first * first / n) / lanes.larger(n - 1.0, 1.0),
+            lanes.as_float64(zeros) / n,
+            n,
+            zero if lanes.all_of(n == order.size) else _has_fill_value(members, batch),
+            lanes.as_float64(least) + unless_empty,
+            lanes.as_float64(greatest) + unless_empty,
+        )
+        for k in range(FIRST_GROUP_MEAN):
+            lanes.set_column(out[k, cases], batch, 0, statistics[k])
 
 
-@reduction
-def _sums(values: Members, origin: float) -> tuple[float, float, float, float]:
-    n = first = second = zeros = 0.0
-    for i in range(values.size):
-        value = np.float64(values[i])
-        present = abs(value) < FILL_MAGNITUDE
-        offset = value - origin if present else 0.0
-        n += 1.0 if present else 0.0
-        zeros += 1.0 if value == 0.0 else 0.0
-        first += offset
-        second += offset * offset
-    return n, first, second, zeros
+@inlined
+def _first_present(members: Members, batch: int) -> Any:
+    """Each case's first member that is not missing, or zero."""
+    found = lanes.column(members, batch, 0)
+    for i in range(1, members.shape[1]):
+        if lanes.all_of(lanes.is_present(found)):
+            break
+        found = lanes.where(lanes.is_present(found), found, lanes.column(members, batch, i))
+    return lanes.where(lanes.is_present(found), found, 0.0)
+
+
+@inlined
+def _has_fill_value(members: Members, batch: int) -> Any:
+    found = lanes.as_float64(0.0)
+    for i in range(members.shape[1]):
+        values = lanes.column(members, batch, i)
+        found = lanes.where(
+            lanes.is_present(values), found, lanes.where(abs(values) > 0.0, 1.0, found)
+        )
+    return found

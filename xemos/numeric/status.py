@@ -49,6 +49,12 @@ FILL_MAGNITUDE = 1e19
 """A value of this magnitude or more is a file's mark for "missing", not a measurement."""
 
 
+def least_fill_value(dtype: DTypeLike) -> Any:
+    """`FILL_MAGNITUDE`, rounded up to a float of this type."""
+    nearest: Any = np.dtype(dtype).type(FILL_MAGNITUDE)
+    return nearest if float(nearest) >= FILL_MAGNITUDE else np.nextafter(nearest, np.inf)
+
+
 def without_fill_values(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """As floats, with NaN for each fill value."""
     floats = np.asarray(values, dtype=dtype)

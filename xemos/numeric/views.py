@@ -11,12 +11,12 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
     lower_builtin,
@@ -24,6 +24,8 @@ from numba.extending import (
     models,
     register_model,
 )
+
+from xemos.numeric.compiling import typed_as
 
 
 class ViewType(types.Type):
@@ -74,29 +76,22 @@ def _result_of(kind: Any, index: Any) -> Any:
     )
 
 
-class _Template(AbstractTemplate):
-    metadata: ClassVar[dict[str, str]] = {"target": "cpu"}  # So it is asked before numba's own.
+@typed_as(operator.getitem)
+def _type_of_get(kind: Any, index: Any) -> Any:
+    result = _result_of(kind, index)
+    return None if result is None else result(kind, index)
 
 
-@infer_global(operator.getitem)
-class _GetItem(_Template):
-    def generic(self, arguments: Any, _keywords: Any) -> Any:
-        result = _result_of(*arguments)
-        return None if result is None else result(*arguments)
+@typed_as(operator.setitem)
+def _type_of_set(kind: Any, index: Any, _value: Any) -> Any:
+    element = _result_of(kind, index)
+    is_element = isinstance(element, types.Number | types.Boolean)
+    return types.void(kind, index, element) if is_element else None
 
 
-@infer_global(operator.setitem)
-class _SetItem(_Template):
-    def generic(self, arguments: Any, _keywords: Any) -> Any:
-        element = _result_of(*arguments[:2])
-        is_element = isinstance(element, types.Number | types.Boolean)
-        return types.void(*arguments[:2], element) if is_element else None
-
-
-@infer_global(len)
-class _Length(_Template):
-    def generic(self, arguments: Any, _keywords: Any) -> Any:
-        return types.intp(*arguments) if isinstance(arguments[0], ViewType) else None
+@typed_as(len)
+def _type_of_length(kind: Any) -> Any:
+    return types.intp(kind) if isinstance(kind, ViewType) else None
 
 
 @infer_getattr

@@ -47,13 +47,10 @@ class Statistics:
         """One of the columns of `numeric.members.member_statistics`."""
         return self._columns[..., column]
 
-    @functools.cached_property
+    @property
     def member_range(self) -> tuple[xr.Variable, xr.Variable]:
         """The least and the greatest member of each case."""
-        spread = [] if self._spread is None else [self._spread]
-        function = functools.partial(_member_range, self.power)
-        both = self.ensemble.reduce(function, *spread, output=({_STATISTIC: 2}, np.float64))
-        return both[..., 0], both[..., 1]
+        return self.column(numeric.members.LEAST), self.column(numeric.members.GREATEST)
 
     @functools.cached_property
     def _columns(self) -> xr.Variable:
@@ -65,7 +62,18 @@ class Statistics:
         function = functools.partial(
             members.member_statistics, group=numbers, power=self.power, noise=self._noise
         )
-        return self.ensemble.reduce(function, output=output)
+        if self.power != 1 or self._noise:
+            return self.ensemble.reduce(function, output=output)
+        function = functools.partial(_with_extremes, function)
+        return self.ensemble.reduce(function, output=output, finds_extremes=True)
+
+
+def _with_extremes(statistics: Any, members: Any) -> tuple[Any, float, float]:
+    columns = statistics(members)
+    least, greatest = (
+        columns[..., end] for end in (numeric.members.LEAST, numeric.members.GREATEST)
+    )
+    return columns, np.fmin.reduce(least, None), np.fmax.reduce(greatest, None)
 
 
 def mean_and_std(variable: xr.Variable, member_dims: list[Any]) -> tuple[xr.Variable, xr.Variable]:
@@ -86,6 +94,9 @@ def _with_given_spread(power: float, mean: Any, spread: Any) -> Any:
     members = numeric.members
     columns = members.member_statistics(mean, np.zeros(1, np.int64), power)
     centre, std = without_fill_values(mean[..., 0]), _usable_spread(spread)
+    for column, side in ((members.LEAST, -1), (members.GREATEST, 1)):
+        end = centre + side * _RANGE_IN_STDS * np.nan_to_num(std)
+        columns[..., column] = members.to_power(end, power)
     if power != 1:
         std = (members.to_power(centre + std, power) - members.to_power(centre - std, power)) / 2
     columns[..., members.VARIANCE] += std**2
@@ -99,13 +110,6 @@ def _usable_spread(spread: Any) -> Any:
     """A negative standard deviation can only be a mark for a missing one."""
     spread = without_fill_values(spread)
     return np.where(spread >= 0, spread, np.nan)
-
-
-def _member_range(power: float, members: Any, spread: Any = None) -> Any:
-    both = numeric.members.member_range(members)
-    if spread is not None:
-        both += np.multiply.outer(np.nan_to_num(_usable_spread(spread)), [-1, 1]) * _RANGE_IN_STDS
-    return numeric.members.to_power(both, power)
 
 
 def _mean_difference(power: float, members: Any) -> Any:

@@ -26,7 +26,6 @@ from xemos.numeric.batches import (
 )
 from xemos.numeric.compiling import vectorised
 from xemos.numeric.elementary import Floats, dot, exp, log, weighted_dot
-from xemos.numeric.solver.lanes import padded
 from xemos.numeric.solver.objective import (
     GRADIENT_ROWS,
     clear_derivatives,
@@ -36,6 +35,7 @@ from xemos.numeric.solver.objective import (
 )
 from xemos.numeric.solver.problem import Newton, Problem, new_newton
 from xemos.numeric.solver.standardise import copy, loss_divisor
+from xemos.numeric.solver.sums import padded
 from xemos.numeric.structs import Struct
 
 _FINE = 110

@@ -25,10 +25,10 @@ from xemos.numeric.batches import (
 )
 from xemos.numeric.compiling import compact, inlined, vectorised
 from xemos.numeric.elementary import Floats, exp
-from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.problem import Newton, Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
 from xemos.numeric.solver.standardise import copy, loss_divisor
+from xemos.numeric.solver.sums import padded, sum_of_products
 
 GRADIENT_ROWS = (D_LOCATION, D_SCALE, D_THIRD)
 _HESSIAN_ROWS = (DD_LOCATION, DD_MIXED, DD_SCALE, DD_LOCATION_THIRD, DD_SCALE_THIRD, DD_THIRD)

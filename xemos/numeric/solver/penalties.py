@@ -6,7 +6,6 @@ import math
 
 from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.newton import bounded_step, minimise, take_step
 from xemos.numeric.solver.objective import evaluate
 from xemos.numeric.solver.prior import Prior
@@ -22,6 +21,7 @@ from xemos.numeric.solver.standardise import (
     set_data_scale,
     term_mean,
 )
+from xemos.numeric.solver.sums import padded, sum_of_products
 
 _STD_PER_TYPICAL_ERROR = math.sqrt(2 / math.pi)  # if the errors are normal
 _LEAST_INTERCEPT = 0.01

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from xemos.numeric.batches import new_buffer
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import LANES
 from xemos.numeric.solver.regression import LINKS, Regression
+from xemos.numeric.solver.sums import LANES
 from xemos.numeric.structs import Struct
 
 _LEAST_SCALE_INTERCEPT = 2.0**-40  # keeps the scale positive where the ensemble has no spread

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from xemos.numeric.compiling import compact, kernel
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import padded
 from xemos.numeric.solver.mixture import Mixture, evaluate_mixture, new_mixture
 from xemos.numeric.solver.newton import minimise
 from xemos.numeric.solver.prior import CROWDED_SHARE, Prior, new_prior
@@ -19,6 +18,7 @@ from xemos.numeric.solver.regression import LOG, Regression
 from xemos.numeric.solver.safeguards import has_run_away
 from xemos.numeric.solver.series import Cases, Series, Windows, gather, new_series
 from xemos.numeric.solver.standardise import from_user_units, load_window, loss_unit, to_user_units
+from xemos.numeric.solver.sums import padded
 from xemos.numeric.solver.windows import WEIGHT_ROUNDING, Fits, fit_windows, whole_cases
 from xemos.numeric.status import STATUS_DTYPE, Status, flag
 from xemos.numeric.structs import Struct

@@ -6,10 +6,10 @@ import math
 
 from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.prior import CROWDED_SHARE, Prior
 from xemos.numeric.solver.problem import Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
+from xemos.numeric.solver.sums import padded, sum_of_products
 
 _STEEPEST = 4.0
 """Slopes on the ensemble's means that add up to more than this need strong evidence."""

@@ -10,10 +10,10 @@ import math
 
 from xemos.numeric.compiling import compact, vectorised
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.problem import Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
 from xemos.numeric.solver.series import Series
+from xemos.numeric.solver.sums import padded, sum_of_products
 
 _CONSTANT = 1e-7
 """Variation below this share of the mean is float32 rounding."""

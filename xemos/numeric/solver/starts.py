@@ -6,13 +6,13 @@ import math
 
 from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver.lanes import padded, sum_of_products
 from xemos.numeric.solver.newton import bounded_step, longest_step, minimise, take_step
 from xemos.numeric.solver.objective import add_cases, evaluate
 from xemos.numeric.solver.problem import Problem
 from xemos.numeric.solver.regression import IDENTITY, LOG
 from xemos.numeric.solver.series import Series
 from xemos.numeric.solver.standardise import copy, copy_cases, pad_cases, to_user_units
+from xemos.numeric.solver.sums import padded, sum_of_products
 
 # Rival minima mostly differ in how much of the scale comes from the ensemble's spread.
 _SPREAD_SHARES = (0.5, 0.0, 0.999)
