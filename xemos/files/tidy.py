@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -38,9 +38,15 @@ def tidy(ds: xr.Dataset) -> pd.DataFrame:
     table = table.reset_index(drop=not dims)
     for name, column in table.items():
         if column.dtype.kind in "OS":
-            table[name] = column.astype(object).map(decoded)
+            table[name] = mapped_once(column.astype(object), decoded)
     table = table.assign(**{name: text for name, text in quantity.items() if name not in table})
     return _with_valid_time_beside_lead(table, ds)
+
+
+def mapped_once(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
+    """``column.map`` for a function that changes nothing but a few texts, and mostly none."""
+    texts = {label for label in column.to_numpy(object) if isinstance(label, str | bytes)}
+    return column if all(function(text) is text for text in texts) else column.map(function)
 
 
 def decoded(label: Any) -> Any:

@@ -17,7 +17,7 @@ import xarray as xr
 
 from xemos.arguments import true_or_false
 from xemos.files.conventions import with_cf_metadata
-from xemos.files.tidy import tidy
+from xemos.files.tidy import mapped_once, tidy
 from xemos.files.valid_times import along_valid_time
 from xemos.inputs import times
 from xemos.inputs.roles import Roles
@@ -196,10 +196,17 @@ def _write_zarr(ds: xr.Dataset, path: Path) -> None:
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    text = {
-        name: column.map(_as_text) for name, column in table.items() if column.dtype.kind == "O"
-    }
+    text = {name: _written(column) for name, column in table.items() if column.dtype.kind in "OmM"}
     table.assign(**text).rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8")
+
+
+def _written(column: pd.Series) -> pd.Series:
+    """Labels repeat from row to row, so each is turned into text once."""
+    if column.dtype.kind == "O":
+        return mapped_once(column, _as_text)
+    codes, distinct = pd.factorize(column)
+    texts = pd.Series(distinct).to_csv(index=False, header=False).splitlines()
+    return pd.Series(pd.Categorical.from_codes(codes, texts), column.index)
 
 
 def _as_text(cell: Any) -> Any:

@@ -58,7 +58,7 @@ def fit(ds: xr.Dataset, distribution: str | None = None, **given: Any) -> xr.Dat
         inputs["weights"] = case_weights(arguments["weights"], ensemble)
     if settings.regimes:
         inputs["regimes"] = regime_weights(arguments["regimes"], settings.regimes, ensemble)
-        frame = frame.assign_coords({REGIME: arguments["regimes"][REGIME].values})
+        frame = frame.assign({REGIME: arguments["regimes"][REGIME].values})
 
     results = _fit_windows(settings, layout, schedule, ensemble, inputs)
     restore = {dim: np.argsort(order) for dim, order in orders.items() if dim != layout.time}

@@ -148,15 +148,17 @@ class _Laws(NamedTuple):
         )
         if self.family.parameters_have_units and not self.family.atom_at_zero:
             centre = np.clip(centre, *cut)  # A truncated law keeps its mass inside.
-        suspect = np.False_
+        suspect, width = np.False_, self.high - self.low
         tail = _TAIL_IN_SCALES if self.family.third is None else _HEAVY_TAIL_IN_SCALES
+
+        def in_data_units(end: Any) -> Any:
+            end = np.clip(end, *cut) if self.family.parameters_have_units else np.exp(end)
+            return _raised(end, 1 / self.power)
+
         for scales, widths in ((1.0, _FURTHEST_MEDIAN), (tail, _FURTHEST_TAIL)):
-            for side in (-1, 1):
-                end = centre + side * scales * self.scale
-                end = np.clip(end, *cut) if self.family.parameters_have_units else np.exp(end)
-                suspect = suspect | _is_beyond(
-                    _raised(end, 1 / self.power), self.low, self.high, widths
-                )
+            reach, allowed = scales * self.scale, widths * width
+            suspect = suspect | (in_data_units(centre - reach) < self.low - allowed)
+            suspect |= in_data_units(centre + reach) > self.high + allowed
         return suspect
 
     def quantile(self, level: float, location: Any, scale: Any) -> Any:

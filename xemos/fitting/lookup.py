@@ -47,7 +47,8 @@ class Lookup:
         self.own_dims = list(dict.fromkeys(dim for one in self.stored.values() for dim in one.dims))
         self._window_names = _window_names(model, settings.window)
         model = model[list(self.stored)]
-        model = model.expand_dims([name for name in self._window_names if not model[name].ndim])
+        if scalars := [name for name in self._window_names if not model.variables[name].ndim]:
+            model = model.expand_dims(scalars)
         for dim in settings.estimator.separable_dims:
             if dim in model.coords and not model[dim].ndim:
                 whole = model[[name for name, one in self.stored.items() if dim in one.dims]]
@@ -58,10 +59,8 @@ class Lookup:
             self._require_whole(name, stored)
 
     def _require_whole(self, name: str, stored: Stored) -> None:
-        array, sizes = (
-            self.model[name],
-            {d: n for d, n in stored.sizes.items() if d not in stored.labels},
-        )
+        array = self.model.variables[name]
+        sizes = {d: n for d, n in stored.sizes.items() if d not in stored.labels}
         is_whole = set(stored.dims) <= set(array.dims) and sizes.items() <= array.sizes.items()
         if array.dtype.kind not in "fiub" or not is_whole:
             raise ValueError(
@@ -138,10 +137,9 @@ class Lookup:
             if ensemble.given.chunks is not None:  # Else it is spread over all times at once.
                 variable = variable.chunk()
             for dim, wanted in stored.labels.items():
-                found = find_labels(
-                    *(np.array(side, object) for side in (wanted, self.labels(dim)))
-                )
-                variable = take(variable, dim, found, dim, fill_value(name))
+                if (held := self.labels(dim)) != list(wanted):
+                    found = find_labels(np.array(wanted, object), np.array(held, object))
+                    variable = take(variable, dim, found, dim, fill_value(name))
             variable = renamed(variable, dict(zip(stored.dims, self.dims_of(name), strict=True)))
             variables[name] = matches[layouts[name]](variable, fill_value(name))
         return variables
@@ -203,7 +201,8 @@ class Lookup:
             if set(sizes) - set(variable.dims)
             else variable
         )
-        variable = variable.transpose(*sizes, ...)
+        if variable.dims[: len(sizes)] != tuple(sizes):
+            variable = variable.transpose(*sizes, ...)
         dims, shape = variable.dims[len(sizes) :], variable.shape[len(sizes) :]
         data = variable.data
         if len(sizes) != 1:

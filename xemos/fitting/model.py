@@ -14,7 +14,7 @@ from xemos.fitting.settings import OBSERVED_RANGE, Settings
 from xemos.forecast.layout import status_attributes, text_scalar
 from xemos.inputs import times
 from xemos.inputs.ensemble import Ensemble
-from xemos.inputs.labels import coordinates_over, refuse_clashes
+from xemos.inputs.labels import coordinates_over, joined_coordinates, refuse_clashes
 from xemos.methods.base import Stored
 from xemos.training.schedule import Schedule
 from xemos.training.windows import Moving, Rolling
@@ -49,19 +49,21 @@ class Layout:
         return {**lead, **(self.sites if stored.by_site else {}), **stored.sizes}  # type: ignore[dict-item]
 
 
-def frame(ensemble: Ensemble, settings: Settings, layout: Layout, schedule: Schedule) -> xr.Dataset:
+def frame(
+    ensemble: Ensemble, settings: Settings, layout: Layout, schedule: Schedule
+) -> xr.Coordinates:
     """The model's coordinates, once it is sure that none of its names is the user's too."""
     stored, roles = settings.stored().values(), ensemble.roles
-    own = {dim for one in stored for dim in layout.sizes_of(one)}
+    own_dims = {dim for one in stored for dim in layout.sizes_of(one)}
     pooled = {layout.time, layout.lead, *layout.sites}
-    kept = [dim for dim in ensemble.sizes if dim in own or dim not in pooled]
+    kept = [dim for dim in ensemble.sizes if dim in own_dims or dim not in pooled]
     # What is left of a pooled dimension stays only if some variable belongs to that label alone.
-    dropped = {name for name in ensemble.coords if str(name) in settings.pool} - own
+    dropped = {name for name in ensemble.coords if str(name) in settings.pool} - own_dims
     if any(one.by_site for one in stored) and not layout.sites:
         dropped -= {*roles.site}
     if any(one.by_lead for one in stored):
         dropped -= {roles.lead}
-    coords = coordinates_over(xr.Dataset(coords=ensemble.coords), kept, without=dropped)
+    coords = coordinates_over(ensemble.coords, kept, without=dropped)
 
     names = [*settings.stored(), *(dim for one in stored for dim in one.dims), "settings"]
     refuse_clashes([*names, *bounds.NAMES * bool(settings.bounds)], kept, coords, schedule.coords)
@@ -70,13 +72,13 @@ def frame(ensemble: Ensemble, settings: Settings, layout: Layout, schedule: Sche
     labels = {
         dim: np.array(values, dtype=object) for one in stored for dim, values in one.labels.items()
     }
-    result = xr.Dataset(coords={**labels, "settings": text_scalar(settings.to_json())})
-    return result.assign_coords(coords).assign_coords(schedule.coords)
+    own = xr.Coordinates({**labels, "settings": text_scalar(settings.to_json())})
+    return joined_coordinates(own, coords, schedule.coords)
 
 
 def model_dataset(
     results: Mapping[str, xr.Variable],
-    frame: xr.Dataset,
+    frame: xr.Coordinates,
     ensemble: Ensemble,
     settings: Settings,
     schedule: Schedule,
@@ -94,7 +96,7 @@ def model_dataset(
             variable.attrs["units"] = settings.units
         variables[name] = variable
     variables["status"].attrs |= status_attributes()
-    return xr.Dataset(variables, frame.coords, _training_period(ensemble, settings))
+    return xr.Dataset(variables, frame, _training_period(ensemble, settings))
 
 
 def _training_period(ensemble: Ensemble, settings: Settings) -> dict[str, str]:

@@ -61,9 +61,9 @@ class PredictTask:
         _account_for_gaps(results, cases, bounds)
         if settings.estimator.safeguards:
             observed = [raw[name] for name in OBSERVED_RANGE]
-            members = [
-                arrays[n] ** (1 / settings.power) for n in ("least_member", "greatest_member")
-            ]
+            members = [arrays["least_member"], arrays["greatest_member"]]
+            if settings.estimator.transform:
+                members = [end ** (1 / settings.power) for end in members]
             held = holding.hold(settings, results, observed, members, bounds)
             results["status"] |= flag(held, Status.HELD)
         return {n: a.reshape(cases.shape + self.shapes.get(n, ())) for n, a in results.items()}

@@ -11,7 +11,7 @@ import xarray as xr
 from xemos.blocks import map_blocks, map_cases
 from xemos.inputs import pairing
 from xemos.inputs.ensemble import Ensemble
-from xemos.inputs.labels import require_unique
+from xemos.inputs.labels import coordinates_over, require_unique
 from xemos.inputs.matching import on_cases_of
 from xemos.inputs.matching.cases import Absent
 from xemos.numeric.status import without_fill_values
@@ -93,11 +93,9 @@ def regime_weights(weights: Any, labels: tuple[str, ...], ensemble: Ensemble) ->
         )
     output = ({REGIME: len(own)}, np.float64)
     (checked,) = map_blocks(_normalised, [weights.variable], core=[REGIME], outputs=[output])
-    coords = weights.isel({REGIME: 0}, drop=True).coords
-    each = (xr.DataArray(checked[..., own.index(label)], coords) for label in labels)
-    return xr.Variable.concat(
-        [by_case(one, ensemble, "the weights", "allow") for one in each], REGIME
-    )
+    ordered = checked[..., [own.index(label) for label in labels]]
+    array = xr.DataArray(ordered, coordinates_over(weights, ordered.dims[:-1], without=[REGIME]))
+    return by_case(array, ensemble, "the weights", "allow", keep=[REGIME])
 
 
 def _normalised(weights: Any) -> Any:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from xemos.arguments import not_too_many, whole_number
 from xemos.blocks import Dims, map_blocks, map_cases
 from xemos.inputs.ensemble import Ensemble
-from xemos.inputs.labels import coordinates_over, refuse_clashes
+from xemos.inputs.labels import coordinates_over, joined_coordinates, refuse_clashes
 from xemos.inputs.matching import on_cases_of
 from xemos.inputs.roles import Roles
 from xemos.inputs.units import require_same_units, same_spelling
@@ -190,10 +190,8 @@ class Forecast(abc.ABC):
         """A result with the user's coordinates, and the cases' dimensions first."""
         variable = variable.transpose(*self.sizes, ..., missing_dims="ignore")
         attrs = {key: value for key, value in attrs.items() if value is not None}
-        result = xr.DataArray(variable.data, dims=variable.dims, name=name, attrs=attrs)
-        for coords in (self.coords, *extra):
-            result = result.assign_coords(coordinates_over(coords.to_dataset(), variable.dims))
-        return result
+        parts = (coordinates_over(coords, variable.dims) for coords in (self.coords, *extra))
+        return xr.DataArray(variable.data, joined_coordinates(*parts), variable.dims, name, attrs)
 
     def labelled_dataset(
         self, parts: Mapping[str, xr.Variable], attrs: Mapping[str, Any], *extra: xr.Coordinates

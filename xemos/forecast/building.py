@@ -280,8 +280,14 @@ def _aligned(
     """All on the labels of the first that has them: the variables, the observation, the labels."""
     frame, variables = xr.Dataset(), {}
     for name in sorted(arrays, key=lambda name: name == "observation"):
-        array = arrays[name]
-        variables[name] = variable = on_cases_of(array, frame, f"the {name}")
+        array = arrays[name].drop_vars("distribution", errors="ignore")
+        is_first = not frame.variables
+        variable = (
+            array.variable.to_base_variable()
+            if is_first
+            else on_cases_of(array, frame, f"the {name}")
+        )
+        variables[name] = variable
         new = [dim for dim in variable.dims if dim not in frame.dims]
         case_dims = [dim for dim in frame.dims if dim != COMPONENT]
         if new and case_dims and name in (*_BOUNDS, "transform_power", "observation"):
@@ -290,9 +296,9 @@ def _aligned(
                 "lacks. Rename them to match."
             )
         # Along a dimension that has labels already, this array's rows may be in another order.
-        labelled = {dim for coord in frame.coords.values() for dim in coord.dims}
+        labelled = {dim for coord in frame.coords.variables.values() for dim in coord.dims}
         usable = [dim for dim in array.dims if dim in variable.dims and dim not in labelled]
-        own = coordinates_over(array, usable, without=[*frame.coords, *labelled, "distribution"])
+        own = coordinates_over(array, usable, without=[*frame.coords, *labelled])
         if new or own:
             frame = frame.assign({f"xemos_{name}": variable}).assign_coords(own)
         if OBSERVATION_DELAY in array.coords and OBSERVATION_DELAY not in frame.coords:

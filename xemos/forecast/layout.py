@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xemos import numeric
 from xemos.inputs import quantities
-from xemos.inputs.labels import refuse_clashes
+from xemos.inputs.labels import joined_coordinates, refuse_clashes
 from xemos.numeric.status import STATUS_DTYPE, Status
 
 FORMAT_VERSION = 2
@@ -128,7 +128,7 @@ def _assembled(
     refuse_clashes([*variables, "distribution"], coords, dims)
     label = text_scalar(distribution)
     label.attrs["format_version"] = FORMAT_VERSION
-    return xr.Dataset(variables, coords).assign_coords(distribution=label)
+    return xr.Dataset(variables, joined_coordinates(coords, distribution=label))
 
 
 def require_readable_format(forecast: xr.Dataset) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from xarray.indexes import PandasIndex
 
 from xemos.arguments import listing
 from xemos.blocks import renamed
@@ -28,9 +29,13 @@ _ROUNDING = 1e-6
 
 def require_unique(source: Labelled, names: Iterable[Hashable], owner: str) -> None:
     """Raise if one of the named coordinates repeats a label."""
+    variables, indexes = source.coords.variables, source.xindexes
     for name in names:
-        if name in source.coords and source[name].ndim == 1:
-            index = pd.Index(source[name].values)
+        if name in variables and variables[name].ndim == 1:
+            known = indexes.get(name)
+            if type(known) is PandasIndex and known.index.is_unique:  # pandas remembers that.
+                continue
+            index = pd.Index(variables[name].values)
             if index.has_duplicates:
                 raise ValueError(
                     f"{name!r} repeats labels in {owner}: "
@@ -209,22 +214,37 @@ def take(
         return variable
     if not np.array_equal(found, np.arange(variable.sizes[dim])):
         # A neighbour stands in for each gap, which keeps lazy chunks in order.
-        stand_ins = pd.Series(found).where(found >= 0).ffill().bfill().fillna(0).to_numpy(np.intp)
+        before = np.maximum.accumulate(np.where(found >= 0, np.arange(found.size), -1))
+        stand_ins = found[np.where(before < 0, np.argmax(found >= 0), before)].clip(min=0)
         variable = variable.isel({dim: stand_ins})
         if (found < 0).any():
             variable = variable.where(xr.Variable([dim], found >= 0), fill)
     if onto is None:
         return variable.isel({dim: 0})
-    return renamed(variable, {dim: onto})
+    return variable if onto == dim else renamed(variable, {dim: onto})
 
 
 def coordinates_over(
-    source: Labelled, dims: Collection[Hashable], without: Collection[Hashable] = ()
+    source: Labelled | xr.Coordinates,
+    dims: Collection[Hashable],
+    without: Collection[Hashable] = (),
 ) -> xr.Coordinates:
     """The source's coordinates that need no dimension outside ``dims``."""
-    frame = source.coords.to_dataset()
-    frame = frame.drop_dims([dim for dim in frame.dims if dim not in dims])
-    return frame.drop_vars([name for name in without if name in frame.coords]).coords
+    frame = (source if isinstance(source, xr.Coordinates) else source.coords).to_dataset()
+    if foreign := [dim for dim in frame.dims if dim not in dims]:
+        frame = frame.drop_dims(foreign)
+    unwanted = [name for name in without if name in frame.variables]
+    return (frame.drop_vars(unwanted) if unwanted else frame).coords
+
+
+def joined_coordinates(*parts: xr.Coordinates, **plain: xr.Variable) -> xr.Coordinates:
+    """Coordinates that are known to fit together, which spares xarray the work of aligning them.
+
+    Those that are ``plain`` have no index. Of two with the same name, the later one counts.
+    """
+    variables = {name: v for part in parts for name, v in part.variables.items()}
+    indexes = {name: index for part in parts for name, index in part.xindexes.items()}
+    return xr.Coordinates(variables | plain, indexes)  # type: ignore[arg-type]
 
 
 def refuse_clashes(ours: Iterable[Hashable], *theirs: Collection[Hashable]) -> None:

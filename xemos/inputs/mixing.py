@@ -104,7 +104,8 @@ def _like(part: Ensemble, first: Ensemble, owner: str, first_owner: str) -> xr.D
         )
     ours, theirs = first.ds, ds
     for axis in match.axes:  # Periods are compared lead by lead.
-        if axis.onto is not None and axis.onto == first.roles.dim_of(first.roles.lead):
+        is_lead = axis.onto is not None and axis.onto == first.roles.dim_of(first.roles.lead)
+        if is_lead and not np.array_equal(axis.found, np.arange(ds.sizes.get(axis.dim, 1))):
             ours = ours.isel({axis.onto: axis.found >= 0})
             theirs = theirs.isel({axis.dim: axis.found[axis.found >= 0]})
     require_same_variable((first_owner, ours), (owner, theirs))

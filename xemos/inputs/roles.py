@@ -97,7 +97,7 @@ class Roles:
         names = labelled or [*self._standard("site"), *self._known("site", self._axes)]
         # A ship's latitude varies with time, which does not make time a site.
         others = {self.dim_of(self.time), self.dim_of(self.lead), self.member}
-        found = [dim for name in names for dim in self.ds[name].dims or [name] if dim not in others]
+        found = [dim for name in names for dim in self._dims(name) or [name] if dim not in others]
         return tuple(dict.fromkeys(found))
 
     @cached_property
@@ -183,11 +183,12 @@ class Roles:
     def refuse_other_layouts(self, purpose: str) -> None:
         """Raise where a valid time or a reforecast's nominal date would be taken for a start."""
         ds = self.ds
-        dims = max((array.dims for array in ds.data_vars.values()), key=len, default=())
-        starts = () if self.time is None else ds[self.time].dims
-        leads = () if self.lead is None else ds[self.lead].dims
+        dims = max((self._dims(name) for name in ds.data_vars), key=len, default=())
+        starts, leads = self._dims(self.time), self._dims(self.lead)
         for name in dims:
-            cf_valid = ds[name].attrs.get("standard_name") == "time"
+            cf_valid = (
+                name in ds.variables and ds.variables[name].attrs.get("standard_name") == "time"
+            )
             if name == self.time:
                 is_valid = cf_valid and self.lead is not None and self._is_free(name)
             else:
@@ -272,12 +273,16 @@ class Roles:
 
     def dim_of(self, name: Hashable | None) -> Hashable | None:
         """The dimension that a role's coordinate lies along; None for a scalar."""
-        dims = () if name is None else self.ds[name].dims
+        dims = self._dims(name)
         if len(dims) > 1:
             raise RoleError(f"{name!r} must lie along one dimension, but has {dims}.")
         return dims[0] if dims else None
 
-    @property
+    def _dims(self, name: Hashable | None) -> tuple[Hashable, ...]:
+        variables = self.ds.variables  # Far quicker than making a DataArray.
+        return () if name is None else variables[name].dims if name in variables else (name,)
+
+    @cached_property
     def _axes(self) -> list[Hashable]:
         return list(dict.fromkeys([*self.ds.dims, *self.ds.coords]))
 

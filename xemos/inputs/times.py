@@ -90,6 +90,10 @@ def instants_variable(time: xr.DataArray) -> xr.Variable:
 
 def instants(time: xr.DataArray) -> Microseconds:
     """Each time since 1970 began, flattened."""
+    if isinstance(time.dtype, np.dtype) and time.dtype.kind == "M":
+        values = np.ravel(time.values)
+        if not np.isnat(values).any():
+            return values.astype("M8[us]").view(np.int64)
     dates = as_dates(time)
     if isinstance(dates, xr.CFTimeIndex):
         return np.asarray(dates.asi8, dtype=np.int64)

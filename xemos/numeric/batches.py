@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from xemos.numeric.compiling import callback, inlined, kernel
-from xemos.numeric.elementary import Floats
+from xemos.numeric.elementary import Floats, aligned
 from xemos.numeric.structs import Struct
 from xemos.numeric.views import ViewType, address_of
 
@@ -59,7 +59,7 @@ _SECOND_DIFFERENCE = (1 / _STEP**2, 1 / _STEP**2, -2 / _STEP**2)
 
 def new_buffer() -> Floats:
     """Room for one batch, in the rows named above."""
-    return np.ones((N_ROWS, BATCH))
+    return aligned((N_ROWS, BATCH), 1.0)
 
 
 def compile_loss(loss: Loss, name: str, replacement: Loss | None = None) -> Any:

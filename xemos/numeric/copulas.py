@@ -25,7 +25,7 @@ def ranks(members: Members, positions: NDArray[np.uint64], key: int) -> NDArray[
     out = np.empty((places.size, size), np.int32)
     for cases, block in case_blocks(members):
         tied = np.zeros(len(block), bool)
-        _count_smaller(block, out[cases], tied)
+        _count_smaller(block.copy(), out[cases], tied)
         if tied.any():
             draws = uniform(
                 key, places[cases][tied, None] * np.uint64(size) + np.arange(size, dtype=np.uint64)
@@ -38,7 +38,10 @@ def ranks(members: Members, positions: NDArray[np.uint64], key: int) -> NDArray[
 
 @kernel
 def _count_smaller(members: Members, out: NDArray[np.int32], tied: NDArray[np.bool_]) -> None:
-    """All pairs are compared, which for ensembles of ordinary size is faster than sorting."""
+    """All pairs are compared, which for ensembles of ordinary size is faster than sorting.
+
+    Fill values among the members are replaced with NaN.
+    """
     for case in range(len(members)):
         values, counts, n = members[case], out[case], 0
         for i in range(values.size):

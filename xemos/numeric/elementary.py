@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 LOG_OF_ZERO = -750.0
 """Finite, so that it saves and multiplies like any number, yet its exponential is exactly zero."""
 
+_LINE_BYTES = 64
 # ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LN2_LOW = 1.9082149292705877e-10
@@ -30,6 +31,14 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
+
+
+def aligned(shape: tuple[int, ...], value: float = 0.0, dtype: Any = np.float64) -> NDArray[Any]:
+    """A full array that starts on a line of the cache, so that no vector lies across two."""
+    size = math.prod(shape)
+    cells = np.full(size + _LINE_BYTES // np.dtype(dtype).itemsize, value, dtype)
+    first = -cells.ctypes.data % _LINE_BYTES // cells.itemsize
+    return cells[first : first + size].reshape(shape)
 
 
 def _reinterpreter(source: Any, target: Any) -> Any:

@@ -12,7 +12,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -21,6 +20,7 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 from numpy.typing import NDArray
 
 from xemos.numeric.compiling import inlined, typed_as
+from xemos.numeric.elementary import aligned
 from xemos.numeric.status import least_fill_value
 
 LANES = 16
@@ -157,10 +157,8 @@ def zeros_like(_context: Any, values: Any) -> Any:
 
 
 def new_rows(size: int, dtype: Any) -> NDArray[Any]:
-    """Room to `store` ``size`` rows of lanes, each starting on a line of the cache."""
-    cells = np.zeros((size + 1) * LANES, dtype)
-    first = -cells.ctypes.data % 64 // cells.itemsize
-    return cells[first : first + size * LANES].reshape(size, LANES)
+    """Room to `store` ``size`` rows of lanes."""
+    return aligned((size, LANES), dtype=dtype)
 
 
 def _row(context: Any, builder: Any, kind: Any, rows: Any, row: Any) -> Any:

@@ -63,4 +63,4 @@ def without_fill_values(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDA
 
 def flag(condition: ArrayLike, status: Status) -> NDArray[np.int32]:
     """``status`` where the condition holds, and zero elsewhere."""
-    return np.where(condition, int(status), 0).astype(STATUS_DTYPE)
+    return np.asarray(np.asarray(condition, bool) * np.int32(status))

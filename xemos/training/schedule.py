@@ -48,15 +48,16 @@ class Schedule:
 def with_time_dimension(ds: xr.Dataset) -> xr.Dataset:
     """``ds`` with a scalar initialisation time made a dimension of length one."""
     time = Roles(ds).time
-    return ds.expand_dims([time]) if time is not None and ds[time].ndim == 0 else ds
+    is_scalar = time in ds.variables and not ds.variables[time].ndim
+    return ds.expand_dims([time]) if is_scalar else ds
 
 
 def target_times(ds: xr.Dataset, at: Any) -> xr.Dataset:
     """The coordinates of the times to fit for. They need not be in ``ds``."""
     roles = Roles(ds)
     time = roles.require_dates("A rolling or expanding window")
-    frame = xr.Dataset(coords=coordinates_over(ds, time.dims))
-    frame = frame.drop_vars([name for name in frame.coords if not frame[name].ndim])
+    scalars = [name for name, variable in ds.variables.items() if not variable.ndim]
+    frame = coordinates_over(ds, time.dims, without=scalars).to_dataset()
     if at is not None:
         try:
             frame = frame.isel({time.dims[0]: times.select_times(time, at, "at")})

@@ -7,11 +7,13 @@ from collections.abc import Collection, Hashable
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xemos.arguments import listing
 from xemos.inputs import times
 from xemos.inputs.labels import Labelled, take
+from xemos.inputs.loading import is_lazy
 from xemos.inputs.matching import agreement
 from xemos.inputs.matching.axes import Axis, find_axes
 from xemos.inputs.matching.doubts import warn_of_doubts
@@ -77,6 +79,9 @@ def match_cases(
     or site serves only that label, or with ``stray_scalars_serve_all`` every label, with a warning.
     """
     ours, theirs = Side(target, target_owner), Side(source, owner)
+    if (dims := _dims_if_labelled_alike(ours, theirs, skip)) is not None:
+        same = [Axis(d, d, np.arange(theirs.sizes[d]), "index", (d, d)) for d in dims]
+        return Match(tuple(same), ())
     axes = find_axes(ours, theirs, skip)
     if stray_scalars_serve_all:
         axes = [axis for axis in axes if not _is_stray_scalar(axis, ours, theirs)]
@@ -87,6 +92,47 @@ def match_cases(
     agreement.require_agreement(ours, theirs, match.axes, match.reorder, skip)
     warn_of_doubts(ours, theirs, skip)
     return match
+
+
+def _dims_if_labelled_alike(
+    target: Side, source: Side, skip: Collection[Hashable]
+) -> list[Hashable] | None:
+    """The source's dimensions, if both sides say the same of them and of their scalars. Else None.
+
+    That is the usual case, as for a model and the data that it was fitted on.
+    """
+    dims = [dim for dim in source.sizes if dim not in skip]
+    ours, theirs = (
+        {
+            name: coord
+            for name, coord in side.coords.items()
+            if set(coord.dims) <= set(dims) and name not in (*skip, "settings", "distribution")
+        }
+        for side in (target, source)
+    )
+    indexes = source.ds.indexes
+    is_alike = (
+        ours.keys() == theirs.keys()
+        and all(dim in indexes and _names_each_entry(indexes[dim]) for dim in dims)
+        and all(_are_identical(coord, ours[name]) for name, coord in theirs.items())
+        and not set(dims) & target.product_dims
+        and "valid_time" not in {*target.coords, *source.coords} - theirs.keys()
+        and target.projection.keys() == source.projection.keys()
+        and all(np.array_equal(v, target.projection[key]) for key, v in source.projection.items())
+        and source.time in (None, target.time)
+        and source.lead in (None, target.lead)
+        and (source.latitude, source.longitude)
+        in ((None, None), (target.latitude, target.longitude))
+    )
+    return dims if is_alike else None
+
+
+def _names_each_entry(index: pd.Index) -> bool:
+    return not isinstance(index, pd.MultiIndex) and index.is_unique and not index.hasnans
+
+
+def _are_identical(first: xr.Variable, second: xr.Variable) -> bool:
+    return first is second or (not (is_lazy(first) or is_lazy(second)) and first.identical(second))
 
 
 def on_cases_of(
@@ -108,8 +154,7 @@ def _has_only_labels_of(array: xr.DataArray, target: Labelled) -> bool:
     """Whether there is nothing to match, as for an array that was computed from the target."""
     ours, theirs = target.coords.variables, array.coords.variables
     return array.sizes.items() <= target.sizes.items() and all(
-        name in ours and coord.chunks is ours[name].chunks is None and coord.identical(ours[name])
-        for name, coord in theirs.items()
+        name in ours and _are_identical(coord, ours[name]) for name, coord in theirs.items()
     )
 
 

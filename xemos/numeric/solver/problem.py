@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xemos.numeric.batches import new_buffer
-from xemos.numeric.elementary import Floats
+from xemos.numeric.elementary import Floats, aligned
 from xemos.numeric.solver.regression import LINKS, Regression
 from xemos.numeric.solver.sums import LANES
 from xemos.numeric.structs import Struct
@@ -114,7 +114,7 @@ class Problem(Struct):
 def new_problem(regression: Regression, capacity: int, is_bounded: bool = False) -> Problem:
     """Allocate a problem whose windows hold up to ``capacity`` cases."""
     family, p, n_linear = regression.family, regression.n_location, regression.n_linear
-    third, k, room = family.third, regression.n_coefficients, capacity + LANES
+    third, k, room = family.third, regression.n_coefficients, (capacity // LANES + 1) * LANES
     lower, upper, scale_of = np.full(k, -np.inf), np.full(k, np.inf), np.full(k, -1)
     lower[np.flatnonzero(regression.nonnegative)] = 0.0
     if third is not None:
@@ -132,10 +132,10 @@ def new_problem(regression: Regression, capacity: int, is_bounded: bool = False)
         part=np.repeat(np.arange(3), [p, n_linear - p, k - n_linear]),
         third_start=third.start if third else 0.0,
         third_is_length=third is not None and third.is_length,
-        observed=np.empty(room),
-        weights=np.empty(room),
-        bounds=np.empty((2, room * is_bounded)),
-        terms=np.ones((k, room)),
+        observed=aligned((room,)),
+        weights=aligned((room,)),
+        bounds=aligned((2, room * is_bounded)),
+        terms=aligned((k, room), 1.0),
         centre=np.zeros(k),
         spread=np.ones(k),
         floors=np.full(k, np.nan),
@@ -150,5 +150,5 @@ def new_problem(regression: Regression, capacity: int, is_bounded: bool = False)
         start=np.zeros(k),
         least_squares=np.zeros(k),
         scratch_matrix=np.zeros((k, k)),
-        scratch_cases=np.empty(room),
+        scratch_cases=aligned((room,)),
     )
