@@ -22,6 +22,8 @@ _FIRST_STEP = 2e-3
 # Some windows have no minimum, only a limit: a run of dry days, say, is fitted better and better
 # as the location falls. The search ends when this is all that there is left to gain.
 _NO_GAIN = 1e-12
+_SHORT_STEP, _NEAR_MISS = 0.1, 0.1
+"""A step this short, which ends within this share of its length from a minimum, leads there."""
 
 
 @compact
@@ -29,7 +31,8 @@ def minimise(evaluate: Any, problem: Any, theta: Floats) -> float:
     """Move ``theta`` to a local minimum, and return the loss there.
 
     ``evaluate`` takes the other two arguments, and leaves its derivatives in ``problem.newton``,
-    which afterwards also says whether the minimum was reached.
+    which afterwards also says whether the minimum was reached. Infinity means that the loss is not
+    finite at the start, or that the search would only find ``newton.known`` again.
     """
     newton = problem.newton
     newton.converged = False
@@ -52,6 +55,8 @@ def minimise(evaluate: Any, problem: Any, theta: Floats) -> float:
             take_step(newton, theta, 1.0 if is_close else 0.0, theta)
             newton.converged = True
             return loss + 0.5 * slope
+        if newton.has_known and damping == 0.0 and _heads_for_known(newton, theta, size):
+            return math.inf
 
         length, trial_loss = longest_step(newton, theta), loss
         for _ in range(_MAX_BACKTRACKS):
@@ -67,6 +72,14 @@ def minimise(evaluate: Any, problem: Any, theta: Floats) -> float:
         copy(newton.point, theta, theta.size)
         damping = damping / 16.0 if damping > 1e-6 else 0.0
     return loss
+
+
+@compact
+def _heads_for_known(newton: Newton, theta: Floats, size: float) -> bool:
+    heads_for_it = size < _SHORT_STEP
+    for j in range(theta.size):
+        heads_for_it &= abs(theta[j] + newton.step[j] - newton.known[j]) < _NEAR_MISS * size
+    return heads_for_it
 
 
 @compact

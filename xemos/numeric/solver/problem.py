@@ -35,6 +35,9 @@ class Newton(Struct):
     free: NDArray[np.bool_]
     step: Floats
     move: Floats
+    known: Floats
+    """If `has_known`, a minimum that was found before. A search that heads for it is given up."""
+    has_known: bool = False
     converged: bool = False
 
 
@@ -54,6 +57,7 @@ def new_newton(lower: Floats, upper: Floats, scale_of: NDArray[np.int64]) -> New
         free=np.ones(k, bool),
         step=np.zeros(k),
         move=np.zeros(k),
+        known=np.zeros(k),
     )
 
 

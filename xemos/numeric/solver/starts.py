@@ -6,6 +6,7 @@ import math
 
 from xemos.numeric.compiling import compact
 from xemos.numeric.elementary import Floats
+from xemos.numeric.solver.curvature import has_sufficient_curvature
 from xemos.numeric.solver.newton import bounded_step, longest_step, minimise, take_step
 from xemos.numeric.solver.objective import add_cases, evaluate
 from xemos.numeric.solver.problem import Problem
@@ -65,7 +66,10 @@ def best_of_several_starts(problem: Problem, theta: Floats) -> float:
         if loss < best - _TIE or (reached and not converged and loss < best + _TIE):
             best, converged = loss, reached
             copy(start, theta, theta.size)
-    problem.newton.converged = converged
+            copy(start, problem.newton.known, theta.size)
+            # Where the loss is flat, a rival minimum may lie close by.
+            problem.newton.has_known = reached and has_sufficient_curvature(problem, theta)
+    problem.newton.converged, problem.newton.has_known = converged, False
     return best
 
 
