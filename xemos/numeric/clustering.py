@@ -5,66 +5,125 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.cluster import KMeans
-from threadpoolctl import ThreadpoolController
 
 from xemos.numeric.elementary import Floats
-from xemos.numeric.solver import Cases, Fits, Windows
+from xemos.numeric.kmeans import k_means
+from xemos.numeric.solver import (
+    Cases,
+    Fits,
+    Regression,
+    Windows,
+    fit_regimes,
+    fit_series,
+    fit_windows,
+    new_series,
+)
 from xemos.numeric.status import Status
 
 Integers = NDArray[np.int64]
 
 N_QUANTILES = 12
 _LEVELS = np.arange(1, N_QUANTILES + 1) / (N_QUANTILES + 1)
-_threads = functools.cache(ThreadpoolController)
+_UNSOUND = Status.TOO_FEW_CASES | Status.NOT_CONVERGED | Status.POINT_MASS | Status.REGULARISED
 
 
 def fit_clusters(
-    fit: Callable[..., Fits],
-    min_cases: int,
-    cases: Cases,
-    windows: Windows,
-    means: Floats,
-    n_clusters: int,
-    key: int,
+    regression: Regression, cases: Cases, windows: Windows, means: Floats, n_clusters: int, key: int
 ) -> tuple[Fits, NDArray[np.int32]]:
-    """``fit`` for each cluster, where a row's cases are the sites. Results are by site as well.
+    """Fit each cluster, where a row's cases are the sites. Results are by site as well.
 
-    The regional fit is the start of every cluster's, and serves the sites that have no cluster.
+    The regional fit is each cluster's pool, and serves the sites that have no cluster.
     """
-    regional, n_sites = fit(cases, windows), cases.observed.shape[2]
-    fits: Any = regional.repeated(n_sites)
+    has_regimes = len(cases.predictors) > regression.n_linear - 2
+    regional = (fit_regimes if has_regimes else fit_windows)(regression, cases, windows)
+    fits: Any = regional.repeated(cases.observed.shape[2])
     cluster = np.full(fits.loss.shape, -1, np.int32)
     cases = cases._replace(observed=np.where(cases.complete(), cases.observed, np.nan))
 
-    for s, w in zip(*np.nonzero(~np.isnan(regional.loss)), strict=True):
-        rows = windows.order[windows.start[w] : windows.stop[w]]
-        # With sites as rows, each cluster is a window.
-        by_site = cases.map(lambda array, s=s, rows=rows: array[s, rows].T[None])  # type: ignore[misc]
-        weights = None if by_site.weights is None else by_site.weights[0]
-        labels = assign_clusters(
-            by_site.observed[0], means[s, rows].T, weights, n_clusters, min_cases, key
-        )
-        cluster[s, w], members = labels, np.flatnonzero(labels >= 0)
-        fits.status[s, w, labels < 0] |= Status.NOT_CLUSTERED
-        if members.size:
+    for s in range(len(cluster)):
+        stretch = None
+        for w in np.flatnonzero(~np.isnan(regional.loss[s])).tolist():
+            start, stop = int(windows.start[w]), int(windows.stop[w])
+            if stretch is None or not stretch.holds(start, stop):
+                stretch = _Stretch.around(regression, cases, means, windows, s, w)
+            times = slice(start - stretch.start, stop - stretch.start)
+            by_site = stretch.cases.map(operator.itemgetter(np.s_[..., times]))
+            weights = None if by_site.weights is None else by_site.weights[0]
+            labels = cluster[s, w] = assign_clusters(
+                by_site.observed[0],
+                stretch.errors[:, times],
+                weights,
+                n_clusters,
+                regression.min_cases,
+                key,
+            )
+            members = np.flatnonzero(labels >= 0)
+            fits.status[s, w, labels < 0] |= Status.NOT_CLUSTERED
+            if not members.size:
+                continue
             sizes = np.bincount(labels[members])
             order, ends = members[np.argsort(labels[members], kind="stable")], np.cumsum(sizes)
-            pool = regional.map(operator.itemgetter((s, w)))
-            own: Any = fit(by_site, Windows(order, ends - sizes, ends), pool)
+            clusters = Windows(order, ends - sizes, ends)
+            if has_regimes:
+                own: Any = fit_regimes(regression, by_site, clusters)
+            else:
+                follows = w > 0 and windows.start[w - 1] <= start < windows.stop[w - 1] <= stop
+                pool, starts = regional.map(operator.itemgetter((s, w))), None
+                if follows and not pool.status & _UNSOUND:
+                    starts = _mean_fit(fits.map(operator.itemgetter((s, w - 1))), clusters, pool)
+                series = stretch.series.with_windows(clusters, times)
+                own = fit_series(regression, series, pool, starts=starts)
             for result, part in zip(fits, own, strict=True):
                 result[s, w, members] = part[0, labels[members]]
     return fits, cluster
 
 
+def _mean_fit(fits: Fits, clusters: Windows, pool: Fits) -> Floats:
+    """By cluster, the mean of its sites' coefficients. The pool's stand in for unsound ones."""
+    coefficients = np.where((fits.status & _UNSOUND)[:, None], pool.coefficients, fits.coefficients)
+    sums = np.add.reduceat(coefficients[clusters.order], clusters.start)
+    return sums / (clusters.stop - clusters.start)[:, None]
+
+
+class _Stretch(NamedTuple):
+    """Some consecutive rows of one series, turned so that the sites are the rows.
+
+    Each cluster is then a window. One stretch serves many of the windows in time.
+    """
+
+    start: int
+    stop: int
+    cases: Cases
+    series: Any
+    errors: Floats
+    """Those of the ensemble mean."""
+
+    @classmethod
+    def around(
+        cls, regression: Regression, cases: Cases, means: Floats, windows: Windows, s: int, w: int
+    ) -> _Stretch:
+        start, stop = int(windows.start[w]), int(windows.stop[w])
+        stop = min(stop + (stop - start) // 2, int(windows.stop.max()))
+        turn = functools.partial(_turned, s, windows.order[start:stop])
+        turned, no_rows = cases.map(turn), np.zeros(0, np.int64)
+        series = new_series(regression, turned, Windows(no_rows, no_rows, no_rows))
+        return cls(start, stop, turned, series, (turn(means) - turned.observed)[0])
+
+    def holds(self, start: int, stop: int) -> bool:
+        return self.start <= start and stop <= self.stop
+
+
+def _turned(s: int, rows: Integers, array: Any) -> Any:
+    return np.ascontiguousarray(array[s, rows].T)[None]
+
+
 def assign_clusters(
     observed: Floats,
-    means: Floats,
+    errors: Floats,
     weights: Floats | None,
     n_clusters: int,
     min_cases: int,
@@ -83,8 +142,9 @@ def assign_clusters(
     if counts[sites].sum() < min_cases:
         return labels
     weights = None if weights is None else np.where(present, weights, 0.0)[sites]
+    chosen = sites if sites.size < len(observed) else slice(None)
     features = np.hstack(
-        [_quantiles(a[sites], weights, counts[sites]) for a in (observed, means - observed)]
+        [_quantiles(a[chosen], weights, counts[sites]) for a in (observed, errors)]
     )
     order = np.lexsort(features.T[[0, -1, N_QUANTILES // 2]])  # So the sites' order cannot matter.
     found = _k_means(features[order], n_clusters, key)[np.argsort(order)]
@@ -96,7 +156,8 @@ def assign_clusters(
 
 def _quantiles(values: Floats, weights: Floats | None, counts: Any) -> Floats:
     """As `numpy.nanquantile` gives them, far faster, with each value repeated by its weight."""
-    position = (counts[:, None] - 1) * _LEVELS
+    are_alike = weights is None and (counts == counts[0]).all()
+    position = (counts[: 1 if are_alike else None, None] - 1) * _LEVELS
     places = np.floor(position), np.ceil(position)
     if weights is None:
         ordered, indices = np.sort(values, axis=1), [place.astype(int) for place in places]
@@ -106,8 +167,11 @@ def _quantiles(values: Floats, weights: Floats | None, counts: Any) -> Floats:
         ends = np.cumsum(np.take_along_axis(weights, order, 1), axis=1)
         last = (weights > 0).sum(axis=1, keepdims=True) - 1
         indices = [np.minimum((ends[:, None] <= p[..., None]).sum(axis=2), last) for p in places]
-    below, above = (np.take_along_axis(ordered, index, 1) for index in indices)
-    return below + (above - below) * (position % 1)
+    below, above = (
+        ordered[:, index[0]] if are_alike else np.take_along_axis(ordered, index, 1)
+        for index in indices
+    )
+    return below + (above - below) * (position - places[0])
 
 
 def _k_means(features: Floats, n_clusters: int, key: int) -> Any:
@@ -116,11 +180,7 @@ def _k_means(features: Floats, n_clusters: int, key: int) -> Any:
         distinct, labels = np.unique(features, axis=0, return_inverse=True)
         if len(distinct) <= n_clusters:
             return labels.ravel()
-    # On several threads, sums would depend on their number. dask runs windows in parallel instead.
-    with _threads().limit(limits=1, user_api="openmp"):
-        return KMeans(n_clusters, n_init=1, tol=1e-3, random_state=key % 2**32).fit_predict(
-            features
-        )
+    return k_means(features, n_clusters, key % 2**32)
 
 
 def _merge_small(labels: Any, features: Floats, counts: Any, min_cases: int) -> Any:

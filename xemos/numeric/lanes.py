@@ -3,7 +3,7 @@
 An ensemble has too few members for a loop over them to vectorise well. With the cases side by side
 instead, each step is one vector instruction for several of them. The compiler does not find that
 code by itself, so a kernel holds such values as *lanes*, which take ``+ - * / < > ==`` and
-``abs``. A plain number beside lanes stands for itself in each. No lane affects another.
+``abs``. A plain number beside lanes stands for itself in each.
 """
 
 from __future__ import annotations
@@ -100,8 +100,8 @@ lower_builtin(abs, _Lanes)(lambda _c, builder, _s, values: _call(builder, "fabs"
 def _extreme(name: str) -> Any:
     """Neither takes NaN. Comparing and selecting instead would become masked stores, and slow."""
 
-    def typer(_context: Any, first: Any, second: Any) -> Any:
-        kind: Any = _common(first, second)
+    def typer(_context: Any, one: Any, other: Any) -> Any:
+        kind: Any = _common(one, other)
         return kind(kind, kind), lambda _c, b, _s, both: _call(b, name, *both, fastmath=["nnan"])
 
     return intrinsic(typer)
@@ -126,6 +126,32 @@ def all_of(_context: Any, _mask: Any) -> Any:
         return builder.icmp_unsigned("==", bits, bits.type(-1))
 
     return types.boolean(_MASK), generate
+
+
+@intrinsic
+def first(_context: Any, _mask: Any) -> Any:
+    """The first lane in which a comparison holds, or the last if there is none."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits = builder.zext(builder.bitcast(arguments[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.cttz(builder.or_(bits, bits.type(1 << LANES - 1)), cgutils.true_bit)
+
+    return types.int64(_MASK), generate
+
+
+@intrinsic
+def least(_context: Any, values: Any) -> Any:
+    """The least value in any lane, of which none may be NaN."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        symbol = f"llvm.vector.reduce.fmin.v{LANES}{kind.element.intrinsic_name}"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind.element, [kind]), symbol
+        )
+        return builder.call(function, arguments, fastmath=["nnan"])
+
+    return values.dtype(values), generate
 
 
 @intrinsic

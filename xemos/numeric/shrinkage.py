@@ -53,7 +53,7 @@ def fit_shrunk(
 
     pools = [pool.map(functools.partial(by_series, k=k)) for k in range(per_time)]
     alone = [
-        fit_windows(regression, *own, pooled, starts_from_pool=False)
+        fit_windows(regression, *own, pooled, starts=np.array(np.nan))
         for own, pooled in zip(data, pools, strict=True)
     ]
     errors = [

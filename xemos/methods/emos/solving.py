@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,14 +38,15 @@ def solve(emos: EmosEstimator, block: Block) -> Arrays:
     )
     windows = solver.Windows(block.order, block.start, block.stop)
 
-    fit = functools.partial(solver.fit_regimes if emos.regimes else solver.fit_windows, regression)
     if emos.clusters:
         key, mean = random_key(emos.clusters["seed"], Stream.CLUSTERS), by_row.terms["mean"]
         fits, extra["cluster"] = numeric.clustering.fit_clusters(
-            fit, emos.min_cases, cases, windows, mean, emos.clusters["n"], key
+            regression, cases, windows, mean, emos.clusters["n"], key
         )
     else:
-        fits = fit(cases, windows)
+        fits = (solver.fit_regimes if emos.regimes else solver.fit_windows)(
+            regression, cases, windows
+        )
     if emos.shrink is not None:
         pool = fits if emos.clusters else fits.repeated(block.rows_per_time * by_row.shape[2])
         strength = None if emos.shrink == "auto" else float(emos.shrink)

@@ -40,14 +40,12 @@ class _Job(Struct):
     """The flags of a joint fit that was given up."""
 
 
-def fit_regimes(
-    regression: Regression, cases: Cases, windows: Windows, pool: Fits | None = None
-) -> Fits:
+def fit_regimes(regression: Regression, cases: Cases, windows: Windows) -> Fits:
     """Like `fit_windows`, with the regime as the third axis of all results but the loss.
 
     Where a window's probabilities are all 0 or 1, the regimes are fitted apart; else jointly, from
-    the fit without regimes. That fit also serves a regime that has too few cases. ``pool`` is not
-    used, because the safeguards pull a regime towards that same fit.
+    the fit without regimes. That fit also serves a regime that has too few cases. It takes no
+    pool, because the safeguards pull a regime towards that same fit.
     """
     n_predictors, series = regression.n_linear - 2, new_series(regression, cases, windows)
     usable = ~np.isnan(series.values).any(axis=0)
@@ -77,7 +75,7 @@ def fit_regimes(
         apart = own[..., r] & ~is_joint
         if apart.any():
             chosen = without._replace(observed=np.where(share == 1, whole, np.nan))
-            separate: Any = fit_windows(regression, chosen, windows, plain, starts_from_pool=False)
+            separate: Any = fit_windows(regression, chosen, windows, plain, starts=np.array(np.nan))
             for result, part in zip(fits, separate, strict=True):
                 result[:, :, r][apart] = part[apart]
     with np.errstate(invalid="ignore"):
@@ -123,8 +121,8 @@ def _window_sums(values: Any, windows: Windows) -> Floats:
 def _fit_jointly(mixture: Mixture, prior: Prior, series: Series, job: _Job) -> None:
     single, k, n_regimes = mixture.single, mixture.plain.size, len(mixture.probabilities)
     for s in range(len(job.wanted)):
-        gather(series, s)
         for w in range(series.start.size):
+            gather(series, s, w)
             if not job.wanted[s, w]:
                 continue
             load_window(single, series, w)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xemos.numeric.compiling import compact
+from xemos.numeric.compiling import compact, vectorised
 from xemos.numeric.elementary import Floats
 from xemos.numeric.solver.regression import Regression
 from xemos.numeric.status import STATUS_DTYPE, Status, flag
@@ -74,12 +74,21 @@ class Series(Struct):
     order: Integers
     start: Integers
     stop: Integers
+    first_case: int
+    width: int
+    """Which of each row's cases count."""
     capacity: int
     """The most cases that a window may hold."""
+    overlaps: bool
+    """Whether a window begins before the last has ended. If not, there is room for only one."""
     cases: Floats
     offsets: Integers
     """Where each row's cases begin."""
     row_flags: NDArray[np.int32]
+
+    def with_windows(self, windows: Windows, cases: slice) -> Series:
+        """The same data, which are not copied, under other windows and for some cases of a row."""
+        return _series(self.values, self.flags, self.is_bounded, windows, cases)
 
 
 def new_series(regression: Regression, cases: Cases, windows: Windows) -> Series:
@@ -116,8 +125,13 @@ def new_series(regression: Regression, cases: Cases, windows: Windows) -> Series
     if cases.weights is not None:
         flags *= cases.weights != 0
 
+    return _series(values, flags, is_bounded, windows, slice(0, observed.shape[2]))
+
+
+def _series(values: Floats, flags: Any, is_bounded: bool, windows: Windows, cases: slice) -> Series:
     order, start, stop = (np.array(index, dtype=np.int64) for index in windows)
-    width = observed.shape[2]
+    width, overlaps = cases.stop - cases.start, bool((start[1:] < stop[:-1]).any())
+    capacity = int((stop - start).max(initial=0)) * width
     return Series(
         values=values,
         flags=flags,
@@ -125,25 +139,46 @@ def new_series(regression: Regression, cases: Cases, windows: Windows) -> Series
         order=order,
         start=start,
         stop=stop,
-        capacity=int((stop - start).max(initial=0)) * width,
-        cases=np.empty((len(columns), order.size * width)),
+        first_case=cases.start,
+        width=width,
+        capacity=capacity,
+        overlaps=overlaps,
+        cases=np.empty((len(values), order.size * width if overlaps else capacity)),
         offsets=np.zeros(order.size + 1, np.int64),
         row_flags=np.zeros(order.size, STATUS_DTYPE),
     )
 
 
 @compact
-def gather(series: Series, s: int) -> None:
-    """Lay out the complete cases of series s."""
-    values, n = series.values, 0
-    for position in range(series.order.size):
+def gather(series: Series, s: int, w: int) -> None:
+    """Lay out the complete cases of series s for window w. Windows must come in turn, from 0."""
+    if series.overlaps and w > 0:
+        return
+    begin, end = (0, series.order.size) if series.overlaps else (series.start[w], series.stop[w])
+    n = series.offsets[begin] = 0
+    for position in range(begin, end):
         row, flags = series.order[position], 0
-        for i in range(values.shape[3]):
-            complete = True
-            for j in range(len(values)):
-                value = series.cases[j, n] = values[j, s, row, i]
-                complete &= not math.isnan(value)
-            n += complete
+        n = series.offsets[position + 1] = _gather_row(series, s, row, n)
+        for i in range(series.first_case, series.first_case + series.width):
             flags |= series.flags[s, row, i]
-        series.offsets[position + 1] = n
         series.row_flags[position] = flags
+
+
+@vectorised
+def _gather_row(series: Series, s: int, row: int, n: int) -> int:
+    """Put a row's complete cases after the first n, and return the new count."""
+    cases, has_gaps = series.cases, False
+    for j in range(len(cases)):
+        source, target = series.values[j, s, row, series.first_case :], cases[j, n:]
+        for i in range(series.width):
+            target[i] = source[i]
+            has_gaps |= math.isnan(source[i])
+    if not has_gaps:
+        return n + series.width
+    for i in range(n, n + series.width):
+        is_complete = True
+        for j in range(len(cases)):
+            value = cases[j, n] = cases[j, i]
+            is_complete &= not math.isnan(value)
+        n += is_complete
+    return n

@@ -97,8 +97,8 @@ def uncertainty(
 def _estimate_all(problem: Problem, series: Series, job: _Job) -> None:
     theta, newton = problem.theta, problem.newton
     for s in range(len(job.coefficients)):
-        gather(series, s)
         for w in range(series.start.size):
+            gather(series, s, w)
             is_empty = series.offsets[series.start[w]] == series.offsets[series.stop[w]]
             if is_empty or math.isnan(job.coefficients[s, w, 0]):
                 continue

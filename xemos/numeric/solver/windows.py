@@ -74,7 +74,7 @@ class _Job(Struct):
     """What the kernel reads and writes, by series and window. What is not given is empty."""
 
     min_cases: float
-    starts_from_pool: bool
+    starts: Floats
     pooled: Floats
     pooled_floors: Floats
     precision: Floats
@@ -100,28 +100,41 @@ def fit_windows(
     pool: Fits | None = None,
     precision: Floats | None = None,
     *,
-    starts_from_pool: bool = True,
+    starts: Floats | None = None,
 ) -> Fits:
     """Fit each window of each series.
 
     ``pool`` holds fits to more cases, which broadcast against (series, window). The safeguards
-    pull towards them, and a window starts from them unless it overlaps the one before. With
-    ``precision``, the summed loss gains precision (coefficient - pooled)² / 2 for each term, where
-    an intercept stands for its linear predictor's mean over the window.
+    pull towards them. With ``precision``, the summed loss gains, for each term, precision
+    (coefficient - pooled)² / 2. An intercept stands there for its linear predictor's mean.
+
+    A window that does not overlap the one before begins its search at ``starts``, or by default at
+    the pool's coefficients. NaN there stands for several starts of the window's own.
     """
     series = new_series(regression, cases, windows)
+    return fit_series(regression, series, pool, precision, starts=starts)
+
+
+def fit_series(
+    regression: Regression,
+    series: Series,
+    pool: Fits | None = None,
+    precision: Floats | None = None,
+    *,
+    starts: Floats | None = None,
+) -> Fits:
+    """`fit_windows`, for data that are already laid out."""
     problem = new_problem(regression, series.capacity, series.is_bounded)
-    shape, k = (len(cases.observed), windows.start.size), regression.n_coefficients
+    shape, k = (len(series.flags), series.start.size), regression.n_coefficients
 
     def by_term(given: Any) -> Floats:
         return np.empty((0, 0, k)) if given is None else np.broadcast_to(given, (*shape, k)).copy()
 
+    pooled = pool and np.where(_is_point_mass(pool)[..., None], np.nan, pool.coefficients)
     job = _Job(
         min_cases=regression.min_cases - WEIGHT_ROUNDING,
-        starts_from_pool=starts_from_pool,
-        pooled=by_term(
-            pool and np.where(_is_point_mass(pool)[..., None], np.nan, pool.coefficients)
-        ),
+        starts=by_term(pooled if starts is None else starts),
+        pooled=by_term(pooled),
         pooled_floors=by_term(pool and pool.floors),
         precision=by_term(precision),
         coefficients=np.full((*shape, k), np.nan),
@@ -160,9 +173,9 @@ def _is_point_mass(fits: Fits) -> NDArray[np.bool_]:
 def _fit_all(problem: Problem, prior: Prior, series: Series, job: _Job) -> None:
     start, stop = series.start, series.stop
     for s in range(len(job.status)):
-        gather(series, s)
         previous = -1  # the last window with a minimum that is worth starting from
         for w in range(start.size):
+            gather(series, s, w)
             status = 0
             for row in range(start[w], stop[w]):
                 status |= series.row_flags[row]
@@ -180,8 +193,8 @@ def _fit_all(problem: Problem, prior: Prior, series: Series, job: _Job) -> None:
                 copy(job.coefficients[s, previous], job.nearby, job.nearby.size)
                 if previous == w - 1 and job.holds_derivatives:
                     step_ahead(problem, series, w, job.nearby)
-            elif job.pooled.size > 0 and job.starts_from_pool:
-                copy(job.pooled[s, w], job.nearby, job.nearby.size)
+            elif job.starts.size > 0:
+                copy(job.starts[s, w], job.nearby, job.nearby.size)
             outcome = _fit_window(problem, prior, series, job, s, w)
             job.status[s, w] = status | outcome
             previous = -1 if outcome & (_NOT_CONVERGED | _POINT_MASS | _REGULARISED) else w
