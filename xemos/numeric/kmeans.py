@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xemos.numeric import lanes
-from xemos.numeric.compiling import inlined, kernel, reduction
+from xemos.numeric.compiling import inlined, kernel
 from xemos.numeric.elementary import Floats, aligned
 from xemos.numeric.lanes import LANES
 
@@ -57,24 +57,13 @@ def _first_centres(points: Floats, n_clusters: int, random: np.random.RandomStat
     return np.array(chosen)
 
 
-@inlined
-def _if_nearer(tile: Floats, point: Floats, nearest: Any) -> Any:
-    """The lesser of some squared distances and those from a point. Most tiles are far from it."""
-    squares = lanes.as_float64(0.0)
-    for j in range(len(tile)):
-        difference = lanes.load(tile, j) - point[j]
-        squares += difference * difference
-        if j % 4 == 3 and lanes.all_of(squares > nearest):
-            break
-    return lanes.smaller(squares, nearest)
-
-
 @kernel
 def _add_centre(tiles: Floats, centre: Floats, nearest: Floats, sums: Floats) -> None:
     """Renew each point's squared distance from the nearest centre, and their running sum."""
     total = 0.0
     for t in range(len(tiles)):
-        lanes.store(nearest, t, _if_nearer(tiles[t], centre, lanes.load(nearest, t)))
+        squares = _squared_distances(tiles[t], centre)
+        lanes.store(nearest, t, lanes.smaller(squares, lanes.load(nearest, t)))
         for lane in range(min(LANES, sums.size - t * LANES)):
             total += nearest[t, lane]
             sums[t * LANES + lane] = total
@@ -85,7 +74,9 @@ def _try_centres(tiles: Floats, candidates: Floats, nearest: Floats, totals: Flo
     """By lane, what those squared distances would add up to with each candidate as a centre."""
     for t in range(len(tiles)):
         for c in range(len(candidates)):
-            squares = _if_nearer(tiles[t], candidates[c], lanes.load(nearest, t))
+            squares = lanes.smaller(
+                _squared_distances(tiles[t], candidates[c]), lanes.load(nearest, t)
+            )
             lanes.store(totals, c, lanes.load(totals, c) + squares)
 
 
@@ -97,10 +88,10 @@ def _settled(points: Floats, centres: Floats) -> Integers:
     labels, sums, counts = np.zeros(n, np.int64), np.zeros((k, n_features)), np.zeros(k)
     sums[0], counts[0] = points.sum(axis=0), n
     own, others = np.full(n, np.inf), np.zeros((n, n_tiles))
-    moves, scratch = np.zeros((n_tiles, LANES)), aligned((n_tiles, LANES))
+    moves, scratch = np.zeros((n_tiles, LANES)), np.empty(n, np.int64)
     for _ in range(_MOST_STEPS):
         bounds = own, others, moves.ravel(), moves.max(axis=1)
-        _reassign(points, centres, _tiles(centres, np.inf), *bounds, labels, sums, counts, scratch)
+        _reassign(points, _tiles(centres, np.inf), *bounds, labels, sums, counts, scratch)
         if has_settled:
             break
         for empty in np.flatnonzero(counts == 0):  # It takes the point that is served worst.
@@ -119,7 +110,6 @@ def _settled(points: Floats, centres: Floats) -> Integers:
 @kernel
 def _reassign(
     points: Floats,
-    centres: Floats,
     tiles: Floats,
     own: Floats,
     others: Floats,
@@ -128,24 +118,25 @@ def _reassign(
     labels: Integers,
     sums: Floats,
     counts: Floats,
-    scratch: Floats,
+    doubtful: Integers,
 ) -> None:
     """Give each point to its nearest centre, and keep each cluster's sum and count up to date.
 
     ``own`` is at least a point's distance from its centre. ``others`` is, by tile, at most that
     from any other centre. Both are as they were before the centres' last moves.
     """
-    for i in range(len(points)):
-        point, old, bounds, least = points[i], labels[i], others[i], math.inf
+    n_doubtful = 0
+    for i in range(len(points)):  # Apart from the rest, this loop has no branch to mispredict.
+        bounds, least = others[i], math.inf
         for t in range(len(tiles)):
             bounds[t] -= longest_moves[t]
-            least = min(least, bounds[t])
-        own[i] += moves[old]
-        if own[i] >= least:
-            own[i] = _distance(point, centres[old])
-        if own[i] < least:
-            continue
-        own[i], new = _nearest(point, tiles, old // LANES, bounds, scratch)
+            least = bounds[t] if bounds[t] < least else least
+        own[i] += moves[labels[i]]
+        doubtful[n_doubtful] = i
+        n_doubtful += own[i] >= least
+    for i in doubtful[:n_doubtful]:
+        point, old = points[i], labels[i]
+        own[i], new = _nearest(point, tiles, old // LANES, others[i])
         if new != old:
             labels[i], counts[old], counts[new] = new, counts[old] - 1, counts[new] + 1
             for j in range(point.size):
@@ -154,22 +145,18 @@ def _reassign(
 
 
 @inlined
-def _nearest(
-    point: Floats, tiles: Floats, first_tile: int, bounds: Floats, squares: Floats
-) -> tuple[float, int]:
+def _nearest(point: Floats, tiles: Floats, first_tile: int, bounds: Floats) -> tuple[float, int]:
     """The least distance and its centre. The bounds of the tiles that are looked at are renewed."""
-    least, best = math.inf, first_tile
-    for step in range(len(tiles)):
-        t = first_tile if step == 0 else step - (step <= first_tile)
-        if step == 0 or bounds[t] < least:
-            distances = _squared_distances(tiles[t], point)
-            lanes.store(squares, t, distances)
-            bounds[t] = math.sqrt(lanes.least(distances))
-            least, best = (bounds[t], t) if bounds[t] < least else (least, best)
-    distances = lanes.load(squares, best)
-    lane = lanes.first(distances == lanes.least(distances))
-    squares[best, lane] = math.inf
-    bounds[best] = math.sqrt(lanes.least(lanes.load(squares, best)))
+    best, squares = first_tile, _squared_distances(tiles[first_tile], point)
+    least = bounds[best] = math.sqrt(lanes.least(squares))
+    for t in range(len(tiles)):
+        if bounds[t] < least:
+            rivals = _squared_distances(tiles[t], point)
+            bounds[t] = math.sqrt(lanes.least(rivals))
+            if bounds[t] < least:
+                best, squares, least = t, rivals, bounds[t]
+    lane = lanes.first(squares == lanes.least(squares))
+    bounds[best] = math.sqrt(lanes.least(lanes.replaced(squares, lane, math.inf)))
     return least, best * LANES + lane
 
 
@@ -180,11 +167,3 @@ def _squared_distances(tile: Floats, point: Floats) -> Any:
         difference = lanes.load(tile, j) - point[j]
         squares += difference * difference
     return squares
-
-
-@reduction
-def _distance(first: Floats, second: Floats) -> float:
-    squares = 0.0
-    for j in range(first.size):
-        squares += (first[j] - second[j]) * (first[j] - second[j])
-    return math.sqrt(squares)

@@ -140,6 +140,18 @@ def first(_context: Any, _mask: Any) -> Any:
 
 
 @intrinsic
+def replaced(_context: Any, values: Any, _lane: Any, _value: Any) -> Any:
+    """The values, with another in one lane."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        lane = _repeat(context, builder, types.int64, _Lanes(types.int64), arguments[1])
+        is_chosen = builder.icmp_signed("==", lane, lane.type(list(range(LANES))))
+        return builder.select(is_chosen, arguments[2], arguments[0])
+
+    return values(values, types.int64, values), generate
+
+
+@intrinsic
 def least(_context: Any, values: Any) -> Any:
     """The least value in any lane, of which none may be NaN."""
 

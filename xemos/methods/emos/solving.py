@@ -40,7 +40,7 @@ def solve(emos: EmosEstimator, block: Block) -> Arrays:
 
     if emos.clusters:
         key, mean = random_key(emos.clusters["seed"], Stream.CLUSTERS), by_row.terms["mean"]
-        fits, extra["cluster"] = numeric.clustering.fit_clusters(
+        fits, extra["cluster"] = numeric.semi_local.fit_clusters(
             regression, cases, windows, mean, emos.clusters["n"], key
         )
     else:

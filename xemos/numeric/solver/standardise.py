@@ -15,6 +15,8 @@ from xemos.numeric.solver.regression import LOG, QUADRATIC
 from xemos.numeric.solver.series import Series
 from xemos.numeric.solver.sums import padded, sum_of_products
 
+_CACHED = 1024
+"""So many cases fit the first-level cache."""
 _CONSTANT = 1e-7
 """Variation below this share of the mean is float32 rounding."""
 _COLLINEAR = 1e-10
@@ -31,8 +33,7 @@ def load_window(problem: Problem, series: Series, w: int) -> None:
     for i in range(n, size):
         problem.weights[i] = 0.0
     problem.total_weight = sum_of_products((problem.weights,), size)
-    mean, std = _centre(problem, problem.observed, -math.inf, problem.scratch_cases)
-    problem.observed_mean = mean
+    problem.observed_mean, std = _mean_and_std(problem, problem.observed, -math.inf)
     for j in range(1, problem.n_linear):
         if j != p:
             _load_term(problem, j, series.cases[j, first:])
@@ -46,18 +47,22 @@ def load_window(problem: Problem, series: Series, w: int) -> None:
 
 
 @vectorised
-def _centre(problem: Problem, values: Floats, floor: float, row: Floats) -> tuple[float, float]:
-    """Write the floored values less their mean into a row. Returns the mean and the std."""
-    size, per_weight = padded(problem.n), 1.0 / problem.total_weight
-    origin = values[0] if values[0] > floor else floor  # Equal values then give exactly zero.
-    for i in range(problem.n):
-        row[i] = (values[i] if values[i] > floor else floor) - origin
-    for i in range(problem.n, size):
-        row[i] = 0.0
-    mean = sum_of_products((row, problem.weights), size) * per_weight
-    for i in range(size):
-        row[i] -= mean
-    return origin + mean, math.sqrt(sum_of_products((row, row, problem.weights), size) * per_weight)
+def _mean_and_std(problem: Problem, values: Floats, floor: float) -> tuple[float, float]:
+    """Those of the floored values, in one reading: a pooled window is far larger than the cache."""
+    origin = values[0] if values[0] > floor else floor  # Sums about a value do not cancel.
+    row, total, squares = problem.scratch_cases, 0.0, 0.0
+    for first in range(0, problem.n, _CACHED):
+        part, weights = values[first:], problem.weights[first:]
+        count = problem.n - first if problem.n - first < _CACHED else _CACHED
+        for i in range(count):
+            row[i] = (part[i] if part[i] > floor else floor) - origin
+        for i in range(count, padded(count)):
+            row[i] = 0.0
+        total += sum_of_products((row, weights), padded(count))
+        squares += sum_of_products((row, row, weights), padded(count))
+    mean = total / problem.total_weight
+    variance = squares / problem.total_weight - mean * mean
+    return origin + mean, math.sqrt(variance) if variance > 0.0 else 0.0
 
 
 @vectorised
@@ -69,14 +74,14 @@ def _load_term(problem: Problem, j: int, values: Floats) -> None:
         for i in range(problem.n):
             floor = values[i] if -math.inf < values[i] < floor else floor
         floor = floor if floor < math.inf else 0.0  # No spread at all: the term will be dropped.
-    centre, spread = _centre(problem, values, floor, row)
+    centre, spread = _mean_and_std(problem, values, floor)
     varies = problem.newton.usable[j] = spread > _CONSTANT * abs(centre)
     problem.floors[j] = floor
     problem.centre[j] = centre
     problem.spread[j] = spread if varies else 1.0
     inverse = 1.0 / spread if varies else 0.0
-    for i in range(padded(problem.n)):
-        row[i] *= inverse
+    for i in range(problem.n):
+        row[i] = ((values[i] if values[i] > floor else floor) - centre) * inverse
 
 
 @compact

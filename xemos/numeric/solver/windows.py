@@ -74,6 +74,7 @@ class _Job(Struct):
     """What the kernel reads and writes, by series and window. What is not given is empty."""
 
     min_cases: float
+    awaits_pool: bool
     starts: Floats
     pooled: Floats
     pooled_floors: Floats
@@ -122,8 +123,12 @@ def fit_series(
     precision: Floats | None = None,
     *,
     starts: Floats | None = None,
+    awaits_pool: bool = False,
 ) -> Fits:
-    """`fit_windows`, for data that are already laid out."""
+    """`fit_windows`, for data that are already laid out.
+
+    With ``awaits_pool``, a window that needs the safeguards is only flagged as regularised.
+    """
     problem = new_problem(regression, series.capacity, series.is_bounded)
     shape, k = (len(series.flags), series.start.size), regression.n_coefficients
 
@@ -133,6 +138,7 @@ def fit_series(
     pooled = pool and np.where(_is_point_mass(pool)[..., None], np.nan, pool.coefficients)
     job = _Job(
         min_cases=regression.min_cases - WEIGHT_ROUNDING,
+        awaits_pool=awaits_pool,
         starts=by_term(pooled if starts is None else starts),
         pooled=by_term(pooled),
         pooled_floors=by_term(pool and pool.floors),
@@ -224,6 +230,8 @@ def _fit_window(problem: Problem, prior: Prior, series: Series, job: _Job, s: in
             return _record(problem, job, s, w, loss)
     if not prior.is_used:
         return _record_point_mass(problem, job, s, w)
+    if job.awaits_pool:
+        return _REGULARISED
 
     typical_error = measure_errors(problem, prior)
     members_vary = prior.lowest_mean < prior.highest_mean
