@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+import operator
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
@@ -42,19 +44,8 @@ def map_blocks(
         tuple(axis - len(core) for axis, dim in enumerate(core) if dim not in dims)
         for dims in present
     ]
-    sizes = {dim: size for new, _ in outputs for dim, size in new.items()}
-    results = _apply_ufunc(
-        functools.partial(_with_all_core_axes, function, absent),
-        *inputs,
-        input_core_dims=present,
-        output_core_dims=[list(new) for new, _ in outputs],
-        exclude_dims=set(core) & set(sizes),
-        dask="parallelized",
-        output_dtypes=[dtype for _, dtype in outputs],
-        dask_gufunc_kwargs={"output_sizes": sizes},
-        keep_attrs=False,
-    )
-    return results if isinstance(results, tuple) else (results,)
+    task = functools.partial(_with_all_core_axes, function, absent)
+    return _apply(task, inputs, present, outputs)
 
 
 def map_named(
@@ -82,22 +73,10 @@ def map_named(
         )
         for name, v in inputs.items()
     }
-    sizes = {dim: size for new, _ in outputs.values() for dim, size in new.items()}
     n_own = {name: len(dims) for name, dims in trailing.items()}
-    results = _apply_ufunc(
-        functools.partial(_by_name, function, absent, n_own, list(outputs)),
-        *variables,
-        input_core_dims=[
-            [*(d for d in core if d in v.dims), *trailing[n]] for n, v in inputs.items()
-        ],
-        output_core_dims=[list(new) for new, _ in outputs.values()],
-        exclude_dims={d for v in variables for d in v.dims if d in whole and d in sizes},
-        dask="parallelized",
-        output_dtypes=[dtype for _, dtype in outputs.values()],
-        dask_gufunc_kwargs={"output_sizes": sizes},
-        keep_attrs=False,
-    )
-    return dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    present = [[*(d for d in core if d in v.dims), *trailing[n]] for n, v in inputs.items()]
+    task = functools.partial(_by_name, function, absent, n_own, list(outputs))
+    return dict(zip(outputs, _apply(task, variables, present, list(outputs.values())), strict=True))
 
 
 def _by_name(
@@ -115,10 +94,71 @@ def _by_name(
     return tuple(results[name] for name in outputs) if len(outputs) > 1 else results[outputs[0]]
 
 
-def _apply_ufunc(*arguments: Any, **options: Any) -> Any:
+def _apply(
+    task: Callable[..., Any],
+    inputs: Sequence[xr.Variable],
+    core: Sequence[Dims],
+    outputs: Sequence[Output],
+) -> tuple[xr.Variable, ...]:
+    """``core`` is by input. Either all inputs are lazy, with the same chunks, or none is."""
+    if inputs[0].chunks is not None:
+        task = functools.partial(_on_chunks, task, [len(dims) for dims in core], outputs)
+    results = xr.apply_ufunc(
+        task,
+        *inputs,
+        input_core_dims=core,
+        output_core_dims=[list(new) for new, _ in outputs],
+        exclude_dims={dim for new, _ in outputs for dim in new} & {d for own in core for d in own},
+        dask="allowed",
+        keep_attrs=False,
+    )
+    return results if isinstance(results, tuple) else (results,)
+
+
+def _on_chunks(
+    task: Callable[..., Any], n_core: Sequence[int], outputs: Sequence[Output], *arrays: Any
+) -> Any:
+    """As dask's ``apply_gufunc``, which however copies each chunk that has a core dimension."""
+    import dask.array
+
+    loop = tuple(range(max(array.ndim - n for array, n in zip(arrays, n_core, strict=True))))
+    indexed, unused = [], itertools.count(len(loop))
+    for array, n in zip(arrays, n_core, strict=True):
+        whole = itertools.islice(unused, n)
+        indexed += [array, (*loop[len(loop) + n - array.ndim :], *whole)]
     with warnings.catch_warnings():  # dask takes inputs along different dimensions for a mistake.
         warnings.filterwarnings("ignore", "Increasing number of chunks")
-        return xr.apply_ufunc(*arguments, **options)
+        together = dask.array.blockwise(
+            functools.partial(_on_only_chunks, task, n_core),
+            loop,
+            *indexed,
+            meta=np.empty((0,) * len(loop)),
+            token="xemos",
+        )
+    results = []
+    for k, (new, dtype) in enumerate(outputs):
+        added = dict(enumerate(new.values(), len(loop)))
+        results.append(
+            dask.array.blockwise(
+                functools.partial(_output, k if len(outputs) > 1 else None),
+                (*loop, *added),
+                together,
+                loop,
+                new_axes=added,
+                meta=np.empty((0,) * (len(loop) + len(added)), dtype),
+            )
+        )
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+def _on_only_chunks(task: Callable[..., Any], n_core: Sequence[int], *chunks: Any) -> Any:
+    """Along each core axis, dask gives a list of one chunk."""
+    pairs = zip(chunks, n_core, strict=True)
+    return task(*(functools.reduce(operator.getitem, [0] * n, chunk) for chunk, n in pairs))
+
+
+def _output(k: int | None, results: Any) -> Any:
+    return results if k is None else results[k]
 
 
 def map_cases(function: Callable[..., Any], *inputs: xr.Variable, core: Dims = ()) -> xr.Variable:

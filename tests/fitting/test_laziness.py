@@ -1,3 +1,4 @@
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 import xemos
 from xemos import Calendar, Rolling, Seasons
+from xemos.blocks import map_cases
 
 SETUPS = [
     {},
@@ -97,3 +99,16 @@ def test_worker_processes_give_the_same_bits():
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
         forecast = DATA.chunk(station=1).emos.calibrate(window=Rolling(30)).compute()
     xr.testing.assert_identical(forecast, expected)
+
+
+def test_a_task_gets_its_chunk_of_the_members_without_a_copy():
+    values, seen = np.ones((4, 3)), []
+
+    def total(chunk):
+        seen.append(np.shares_memory(chunk, values))
+        return chunk.sum(axis=-1)
+
+    lazy = dask.array.from_delayed(dask.delayed(lambda: values)(), values.shape, values.dtype)
+    result = map_cases(total, xr.Variable(("case", "member"), lazy), core=["member"])
+    np.testing.assert_array_equal(result.compute(scheduler="synchronous"), [3.0] * 4)
+    assert seen == [True]

@@ -7,6 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+import xemos
 from xemos import Calendar, Expanding, Rolling, Seasons, Status, XemosWarning
 from xemos.inputs.times import DAY, HOUR
 
@@ -148,3 +149,18 @@ def test_at_changes_no_forecast_of_a_training_period(wind):
     expected = wind.emos.calibrate(**options).sel(time=at)
     assert expected.location_parameter.notnull().all()
     xr.testing.assert_allclose(wind.emos.calibrate(at=at, **options), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"pool": ["lead"]}, {"shrink": 20}])
+def test_runs_that_come_more_often_later_change_no_earlier_fit(options):
+    """The prior counts how many leads share an observation, which the spacing of runs decides."""
+    wind = xemos.tutorial.simulate_wind(1, 120, 6, (4, 5)).isel(station=0)
+    rain = (wind - wind.observation.median()).clip(min=0)
+    early = rain.isel(time=slice(0, 90, 3))
+    both = xr.concat([early, rain.isel(time=slice(90, None))], "time")
+    options |= {"distribution": "censored_logistic", "window": Rolling(30)}
+    model = both.emos.fit(**options)
+    assert (model.status[12:30] & Status.REGULARISED).any()
+    xr.testing.assert_allclose(model.sel(time=early.time), early.emos.fit(**options), atol=1e-6)
+    last = both.time[-1:]
+    xr.testing.assert_allclose(model.sel(time=last), both.emos.fit(at=last, **options), atol=1e-6)

@@ -100,14 +100,15 @@ def test_the_joint_minimum_is_scipys(loss):
 
 
 @numba.njit
-def _evaluate(mixture, n, theta):
+def _evaluate(mixture, n):
     single = mixture.single
     single.n, single.total_weight, single.data_scale = n, 0.9 * n, 1.3
-    return evaluate_mixture(mixture, theta)
+    return evaluate_mixture(mixture, mixture.theta)
 
 
 def objective(mixture, n, theta):
-    loss = _evaluate(mixture, n, theta)
+    mixture.theta[:] = theta
+    loss = _evaluate(mixture, n)
     return loss, mixture.newton.gradient.copy(), mixture.newton.hessian.copy()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import xemos
 from xemos import XemosWarning
 from xemos.inputs.converting import convert_array
 from xemos.inputs.quantities import Quantity
@@ -133,3 +134,10 @@ def test_components_at_two_heights_must_be_named():
     with pytest.raises(ValueError, match="different heights"):
         ds.emos.wind_speed()
     assert ds.emos.wind_speed(u="u10", v="v100")["wind_speed"] == 5
+
+
+def test_data_in_other_units_than_a_model_are_told_only_the_conversion_that_works():
+    ds = xemos.tutorial.simulate_wind(2, 40, 1, (2, 3))
+    model, in_knots = ds.emos.fit(), ds.emos.convert_units("kt")
+    with pytest.raises(ValueError, match=r"Use ds\.emos\.convert_units\('m s-1'\)\. If"):
+        in_knots.emos.predict(model)

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import xemos
 from xemos import XemosWarning
-from xemos.inputs.matching import on_cases_of, on_common_labels, shared_cases
+from xemos.inputs.matching import match_cases, on_cases_of, on_common_labels, shared_cases
 
 
 def along(values, **coords):
@@ -149,3 +150,34 @@ def test_a_list_of_sites_is_not_laid_along_the_rows_of_a_grid():
     grid = xr.DataArray(np.zeros((2, 2)), {"lat": [50.0, 51], "lon": [7.0, 8]})
     with pytest.raises(ValueError, match="at_stations"):
         laid(along([1, 2], lat=[50.0, 51], lon=[7.0, 8]), grid)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ds: ds,
+        lambda ds: ds.isel(lead=0),
+        lambda ds: ds.isel(station=[2, 0, 1]),
+        lambda ds: ds.isel(station=[0, 0, 1]),
+        lambda ds: ds.isel(station=1, lead=0),
+        lambda ds: ds.drop_vars("station"),
+        lambda ds: ds.assign_coords(latitude=ds.latitude * 0, longitude=ds.longitude * 0),
+        lambda ds: ds.assign_coords(valid_time=ds.time + ds.lead),
+        lambda ds: ds.stack(case=["time", "station"]),
+    ],
+)
+@pytest.mark.parametrize("changes_target", [True, False])
+def test_the_short_cut_for_equal_labels_changes_no_match(change, changes_target, monkeypatch):
+    ds = xemos.tutorial.simulate_wind(3, 4, 2, (1, 1))[["observation"]]
+    source, target = change(ds), change(ds) if changes_target else ds
+
+    def outcome():
+        try:
+            match = match_cases(source, target, "the source", absent="allow")
+        except ValueError as error:
+            return str(error)
+        return match.other_dims, str(match.lay(source.observation.variable).to_dict())
+
+    quick = outcome()
+    monkeypatch.setattr("xemos.inputs.matching.cases._dims_if_labelled_alike", lambda *_: None)
+    assert quick == outcome()

@@ -24,13 +24,34 @@ def test_statistics_match_numpy(case):
     result = members.member_statistics(case, group)
     assert result[members.HAS_FILL_VALUE] == (abs(case) >= 1e19).any()
     if not x.size:
-        assert np.isnan(result[[members.MEAN, members.VARIANCE, members.FIRST_GROUP_MEAN]]).all()
+        assert np.isnan(np.delete(result, [members.COUNT, members.HAS_FILL_VALUE])).all()
         return
     parts = [present(case[group == g]) for g in range(group.max() + 1)]
     expected = [x.mean(), x.var(ddof=x.size > 1), (x == 0).mean(), x.size]
     np.testing.assert_allclose(result[:4], expected, rtol=1e-11, atol=1e-10)
+    assert (result[members.LEAST], result[members.GREATEST]) == (x.min(), x.max())
     means = [(part if part.size else x).mean() for part in parts]
     np.testing.assert_allclose(result[members.FIRST_GROUP_MEAN :], means, atol=1e-10)
+
+
+@pytest.mark.parametrize("n_cases", [15, 16, 17, 50])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int16])
+def test_a_case_has_the_same_results_alone_as_among_others(n_cases, dtype):
+    random = np.random.default_rng(n_cases)
+    table = random.gamma(1, 3, (n_cases, 7)).astype(dtype)
+    if dtype != np.int16:
+        table[random.random(table.shape) < 0.3], table[4], table[9, 0] = np.nan, np.nan, 1e20
+    group, points, given = np.array([1, 0, 0, 2, 1, 0, 1]), np.array([0.0, 0.6]), table.copy()
+    for function in (
+        lambda x: members.member_statistics(x, group),
+        lambda x: empirical.quantiles(x, points),
+        lambda x: empirical.shares(x, points, above=False),
+        lambda x: empirical.rank_interval(x, np.array(2.0)),
+        empirical.mean_difference,
+    ):
+        np.testing.assert_array_equal(function(table), [function(case) for case in table])
+        np.testing.assert_array_equal(function(np.asfortranarray(table)), function(table))
+    np.testing.assert_array_equal(table, given)
 
 
 @given(st.floats(-1e6, 1e6), st.integers(1, 200))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from xemos.numeric import empirical, sorting
+from xemos.numeric.members import read_only
 
 
 def crps(members, y):
@@ -17,6 +18,13 @@ def test_the_network_sorts_every_sequence_of_zeros_and_ones(size):
     for low, high in sorting.network(size):
         rows[low], rows[high] = rows[low] & rows[high], rows[low] | rows[high]
     assert (np.diff(rows, axis=0) >= 0).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 51), (33, 256), (16, 257)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_cases_are_sorted_as_numpy_sorts_them(shape, dtype):
+    members = read_only(np.random.default_rng(0).normal(size=shape).round(1).astype(dtype))
+    np.testing.assert_array_equal(sorting.sorted_cases(members), np.sort(members), strict=True)
 
 
 @pytest.mark.parametrize("size", [1, 2, 11, 51, 150, 256, 257])

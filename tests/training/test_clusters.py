@@ -131,3 +131,22 @@ def test_semi_local_and_local_beat_regional_on_real_temperatures(real):
     assert table.n_cases == 8265
     np.testing.assert_allclose(table.crps[:2], [1.893, 1.707], atol=5e-4)
     assert table.crps[2].item() == pytest.approx(1.669, abs=0.01)  # k-means has many minima.
+
+
+@pytest.mark.filterwarnings("ignore:The observations for .station. 3 have stopped")
+@pytest.mark.parametrize("is_rain", [False, True])
+def test_a_daily_job_agrees_with_the_hindcast_whether_or_not_the_regional_fit_is_needed(is_rain):
+    ds = xemos.tutorial.simulate_wind(24, 100, 1, (4, 5))
+    ds.observation[40:75, :, 3] = np.nan
+    options = {"window": Rolling(25), "pool": Clusters(6), "distribution": "truncated_normal"}
+    if is_rain:
+        ds = (ds - 5).clip(min=0)
+        options["distribution"] = "censored_logistic"
+    whole = ds.emos.fit(**options)
+    flags = np.bitwise_or.reduce(whole.status.values[30:], axis=None)
+    assert flags & Status.NOT_CLUSTERED
+    assert bool(flags & Status.REGULARISED) == is_rain
+    for day in (30, 52, 70, 99):
+        daily, expected = ds.emos.fit(at=ds.time[day], **options), whole.isel(time=[day])
+        xr.testing.assert_equal(daily[["cluster", "status"]], expected[["cluster", "status"]])
+        xr.testing.assert_allclose(daily, expected, rtol=1e-5, atol=1e-5)

@@ -22,6 +22,7 @@ from xemos.cli.syntax import (
 )
 from xemos.files import reading
 from xemos.inputs import pairing
+from xemos.inputs.geography import find_position
 from xemos.inputs.roles import Roles
 
 _LISTS = {"dims", "header", "leads", "members", "missing", "site", "sites", "time", "valid_time"}
@@ -279,8 +280,8 @@ def is_raw(ds: xr.Dataset) -> bool:
 
 def _is_at_stations(ds: xr.Dataset) -> bool:
     sites = Roles(ds).site
-    positions = [name for name in ("latitude", "longitude", "lat", "lon") if name in ds.coords]
-    return len(sites) == 1 and sum(ds[name].dims == sites for name in positions) == 2
+    names = [find_position(ds.coords.variables, axis) for axis in ("latitude", "longitude")]
+    return len(sites) == 1 and all(name is not None and ds[name].dims == sites for name in names)
 
 
 def label_arguments(texts: Sequence[str], option: str) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from xemos.blocks import map_named
 from xemos.fitting import bounds, configuring, gathering
 from xemos.fitting import model as models
 from xemos.fitting.fit_task import FitTask
+from xemos.fitting.outline import has_dates
 from xemos.fitting.settings import Settings
 from xemos.fitting.weights import REGIME, case_weights, regime_weights
-from xemos.inputs import leads, screening
+from xemos.inputs import leads, screening, times
 from xemos.inputs.ensemble import Ensemble
 from xemos.inputs.labels import require_unique
 from xemos.inputs.roles import Roles
@@ -139,6 +140,7 @@ def _fit_windows(
     step = estimator.windows_per_task or n_windows
     batches = [range(first, min(first + step, n_windows)) for first in range(0, n_windows, step)]
     most_times = schedule.most_times() if estimator.windows_per_task else 0
+    days = _days_of_runs(ensemble) if layout.lead else None
     lazy = any(variable.chunks is not None for variable in inputs.values())
     if not lazy:
         n_series = math.prod(ensemble.sizes[dim] for dim in series)
@@ -158,10 +160,19 @@ def _fit_windows(
             lead_axis=lead_axis,
             shapes={name: tuple(sizes.values()) for name, (sizes, _) in outputs.items()},
             most_times=most_times,
+            days=days,
         )
         own = gathering.own_dims(ensemble)
         parts.append(map_named(task, inputs, core=core, own=own, outputs=outputs))
     return {name: _joined([part[name] for part in parts], schedule.sizes) for name in parts[0]}
+
+
+def _days_of_runs(ensemble: Ensemble) -> Any:
+    """A run without a date counts as being on the first day."""
+    if not has_dates(ensemble):
+        return None
+    time = ensemble.ds[ensemble.roles.time]
+    return times.instants(time.fillna(time.min()) if time.isnull().any() else time) // times.DAY
 
 
 def _require_room(settings: Settings, layout: models.Layout, n_fits: int, data_bytes: int) -> None:

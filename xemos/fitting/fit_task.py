@@ -30,6 +30,8 @@ class FitTask:
     shapes: Mapping[str, tuple[int, ...]]
     """Of each result, after the series' axes."""
     most_times: int
+    days: Any
+    """The day of each run, or None."""
 
     def __call__(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
         cases = gathering.cases_from(self.settings, arrays, self.n_member_axes)
@@ -62,6 +64,7 @@ class FitTask:
             rows_per_time=self.schedule.rows_per_time,
             targets=None if targets is None else targets[slot],
             most_times=self.most_times,
+            days=self.days,
         )
         estimator, results = self.settings.estimator, {}
         if estimator.safeguards:

@@ -27,7 +27,6 @@ def outline_of(ensemble: Ensemble) -> Outline:
         groups=ensemble.groups,
         group_sizes=tuple(np.bincount(ensemble.group_numbers).tolist()[: len(ensemble.groups)]),
         has_dates=has_dates(ensemble),
-        days_between_runs=_days_between_runs(ensemble),
         has_observations=roles.observation is not None,
         lead_dim=str(lead_dim) if lead_dim in ensemble.sizes else None,
         n_leads=ensemble.sizes.get(lead_dim, 1),
@@ -49,14 +48,6 @@ def has_dates(ensemble: Ensemble) -> bool:
     return False
 
 
-def _days_between_runs(ensemble: Ensemble) -> int | None:
-    if not has_dates(ensemble):
-        return None
-    dates = times.as_dates(ensemble.ds[ensemble.roles.time]).dropna()
-    days = dates.floor("D").unique().sort_values()
-    return int((days[1:] - days[:-1]).min().days) if len(days) > 1 else None
-
-
 def _leads(ensemble: Ensemble) -> tuple[int, ...] | None:
     lead = ensemble.roles.lead
     if lead is not None and ensemble.roles.dim_of(lead) in (None, *ensemble.sizes):
@@ -71,10 +62,11 @@ def places_of(ensemble: Ensemble) -> dict[str, str]:
     fixed = [n for n, v in ds.variables.items() if set(v.dims) <= sites and v.dtype.kind in "fiu"]
     places: dict[str, str] = {}
     for name in fixed:
-        is_named = {str(name).lower(), ds[name].attrs.get("standard_name")} & _HEIGHTS
-        if is_named or (name == "height" and ds[name].ndim):  # A scalar one is above the ground.
+        variable = ds.variables[name]
+        is_named = {str(name).lower(), variable.attrs.get("standard_name")} & _HEIGHTS
+        if is_named or (name == "height" and variable.ndim):  # A scalar one is above the ground.
             places.setdefault("height", str(name))
         for axis in ("latitude", "longitude"):
-            if geography.is_position(ds[name], axis):
+            if geography.find_position({name: variable}, axis) is not None:
                 places.setdefault(axis, str(name))
     return places

@@ -83,7 +83,8 @@ def _require_regimes(settings: Settings, regimes: Any) -> None:
 
 def _require_like_training_data(ensemble: Ensemble, settings: Settings) -> None:
     """Refuse other units and periods, and other groups if the predictors tell groups apart."""
-    require_same_units(("the model's training data", settings.units), ("the data", ensemble.units))
+    trained_on = ("the model's training data", settings.units)
+    require_same_units(trained_on, ("the data", ensemble.units), first_is_fixed=True)
     require_definition(settings.definition, ensemble.ds)
     for name, units in settings.predictor_units.items():
         if name in ensemble.ds.variables:

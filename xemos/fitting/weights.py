@@ -22,7 +22,7 @@ REGIME = "regime"
 def cases_of(ensemble: Ensemble) -> xr.Dataset:
     """The cases' labels. A variable that takes no memory brings the unlabelled dimensions."""
     blank = np.broadcast_to(0.0, tuple(ensemble.sizes.values()))
-    return ensemble.coords.to_dataset().assign(xemos_cases=(list(ensemble.sizes), blank))
+    return xr.Dataset({"xemos_cases": (list(ensemble.sizes), blank)}, ensemble.coords)
 
 
 def by_case(
@@ -93,9 +93,11 @@ def regime_weights(weights: Any, labels: tuple[str, ...], ensemble: Ensemble) ->
         )
     output = ({REGIME: len(own)}, np.float64)
     (checked,) = map_blocks(_normalised, [weights.variable], core=[REGIME], outputs=[output])
-    ordered = checked[..., [own.index(label) for label in labels]]
-    array = xr.DataArray(ordered, coordinates_over(weights, ordered.dims[:-1], without=[REGIME]))
-    return by_case(array, ensemble, "the weights", "allow", keep=[REGIME])
+    coords = coordinates_over(weights, checked.dims[:-1])
+    each = (xr.DataArray(checked[..., own.index(label)], coords) for label in labels)
+    return xr.Variable.concat(
+        [by_case(one, ensemble, "the weights", "allow") for one in each], REGIME
+    )
 
 
 def _normalised(weights: Any) -> Any:

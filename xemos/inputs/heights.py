@@ -47,14 +47,14 @@ def with_lapse_rate(
     ground = [name for name in ground_names(ds) if dim in ds[name].dims]
     if not ground:
         raise ValueError(
-            "lapse_rate needs the height of the model's ground, and the grid has none. Add it in "
-            "metres with ds.assign_coords(orography=...)."
+            "lapse_rate needs the height of the model's ground, and the grid has none. Give the "
+            "grid a variable or a coordinate 'orography', in metres."
         )
     own = [name for name in ground_names(stations) if stations[name].ndim < 2]
     if not own:
         raise ValueError(
-            "lapse_rate needs the stations' heights. Add them in metres with "
-            "stations.assign_coords(elevation=...)."
+            "lapse_rate needs the stations' heights. Give the stations a column or a coordinate "
+            "'elevation', in metres."
         )
     name = Roles(ds.set_coords(ground)).require("forecast", "lapse_rate")
     forecast, quantity = ds.variables[name], quantity_of(ds[name])

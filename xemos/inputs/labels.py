@@ -244,7 +244,7 @@ def joined_coordinates(*parts: xr.Coordinates, **plain: xr.Variable) -> xr.Coord
     """
     variables = {name: v for part in parts for name, v in part.variables.items()}
     indexes = {name: index for part in parts for name, index in part.xindexes.items()}
-    return xr.Coordinates(variables | plain, indexes)  # type: ignore[arg-type]
+    return xr.Coordinates(variables | plain, indexes)
 
 
 def refuse_clashes(ours: Iterable[Hashable], *theirs: Collection[Hashable]) -> None:

@@ -92,12 +92,22 @@ def _conversion_if_stated(first: object, second: object) -> Conversion | None:
     return Conversion(1.0, 0.0) if ours is None or theirs is None else conversion(ours, theirs)
 
 
-def require_same_units(first: tuple[str, object], second: tuple[str, object]) -> None:
-    """Raise unless the two things, each given as a description and its units, agree."""
+def require_same_units(
+    first: tuple[str, object], second: tuple[str, object], *, first_is_fixed: bool = False
+) -> None:
+    """Raise unless the two things, each given as a description and its units, agree.
+
+    ``first_is_fixed`` is for a model, which cannot be converted.
+    """
     if same_units(first[1], second[1]):
         return
     ours, theirs = str(first[1]), str(second[1])
-    if conversion(ours, theirs) is not None:
+    is_convertible = conversion(ours, theirs) is not None
+    if first_is_fixed and is_convertible:
+        cure = f"Use ds.emos.convert_units({ours!r}). If an attribute is wrong, correct it."
+    elif first_is_fixed:
+        cure = f"Convert {second[0]} to {ours!r}, and set the 'units' attribute."
+    elif is_convertible:
         cure = (
             f"Convert one of them, as with ds.emos.convert_units({ours!r}) or "
             f"ds.emos.convert_units({theirs!r}). If an attribute is wrong, correct it."

@@ -125,6 +125,8 @@ class Block:
     """Under a window that moves with time, the moment for which each window is fitted."""
     most_times: int = 0
     """The most times in any window of the whole fit, if the estimator has `windows_per_task`."""
+    days: Integers | None = None
+    """The day of each time's run, counted from any day, if the runs have dates."""
 
     @property
     def n_series(self) -> int:
@@ -151,6 +153,31 @@ class Block:
         """Every window of every series, with its place in the results."""
         for series, window in np.ndindex(self.n_series, self.n_windows):
             yield (series, window), self.window(series, window)
+
+    def days_between_runs(self) -> Integers:
+        """By window, the least gap between the days of its runs. 0 unless there are two days."""
+        gaps = np.zeros(self.n_windows, np.int64)
+        if self.days is None or not np.ptp(self.days):
+            return gaps
+        days, least = (
+            self.days[self.order // self.rows_per_time],
+            np.diff(np.unique(self.days)).min(),
+        )
+        # Nearly every window has two neighbouring rows with the least gap of all.
+        pairs = np.concatenate([[0, 0], np.cumsum(abs(np.diff(days)) == least)])
+        has_least = pairs[self.stop] > pairs[np.minimum(self.start + 1, self.stop)]
+        gaps[has_least] = least
+        for window in np.flatnonzero(~has_least):
+            own = np.diff(np.unique(days[self.start[window] : self.stop[window]]))
+            gaps[window] = own.min() if own.size else 0
+        return gaps
+
+    def of_windows(self, windows: Integers) -> Block:
+        """The block with some of its windows."""
+        targets = None if self.targets is None else self.targets[windows]
+        return dataclasses.replace(
+            self, start=self.start[windows], stop=self.stop[windows], targets=targets
+        )
 
     def of_leads(self, leads: Any) -> Block:
         """The block of some positions along the lead axis, which ascend."""

@@ -29,8 +29,6 @@ class Outline:
     group_sizes: tuple[int, ...] = ()
     """The number of members in each group."""
     has_dates: bool
-    days_between_runs: int | None
-    """The least gap between the days that have a run. None without two such days."""
     has_observations: bool
     lead_dim: str | None
     n_leads: int

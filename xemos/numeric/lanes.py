@@ -283,10 +283,8 @@ def prefetch(_context: Any, table: Any, _batch: Any, _line: Any) -> Any:
     """Fetch one cache line of a batch ahead of time. A line beyond the end is harmless."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        array, batch, line = (
-            context.make_array(table)(context, builder, arguments[0]),
-            *arguments[1:],
-        )
+        array = context.make_array(table)(context, builder, arguments[0])
+        batch, line = arguments[1:]
         batch_bytes = builder.mul(builder.extract_value(array.strides, 0), batch.type(LANES))
         offset = builder.add(builder.mul(batch, batch_bytes), builder.mul(line, line.type(64)))
         place = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])

@@ -37,7 +37,7 @@ def case_blocks(
     dtype, first = precision_of(members), 0
     is_ready = whole and members.size and members.flags.c_contiguous and members.dtype == dtype
     for piece in [members] if is_ready else _pieces(members):
-        block = read_only(np.require(piece, dtype, "CAE").reshape(-1, members.shape[-1]))
+        block = read_only(np.require(piece, dtype, ["C", "A", "E"]).reshape(-1, members.shape[-1]))
         yield (
             slice(first, first + len(block)),
             read_only(sorting.sorted_cases(block)) if sort else block,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from xemos.numeric.compiling import inlined, jitable, kernel
 from xemos.numeric.elementary import Floats
-from xemos.numeric.members import Members, case_blocks, read_only
+from xemos.numeric.members import Members, case_blocks
 from xemos.numeric.status import FILL_MAGNITUDE
 
 _QUANTILE, _CDF, _CDF_BELOW, _EXCEEDANCE, _LOG_SCORE, _CRPS_ABOVE, _MEAN, _STD = range(8)
@@ -54,9 +54,10 @@ def evaluate(
     by_case = by_case.reshape(-1, 3 + n_points)
     out, number = np.empty((len(by_case), n_points)), _METHODS.index(method)
     for cases, block in case_blocks(np.broadcast_to(values, (*shape, levels.size))):
-        block = block.astype(np.float64, copy=False)
-        block = np.sort(block) if crosses(block).any() else block
-        _evaluate(number, levels, read_only(block), by_case[cases], out[cases])
+        block = block.astype(np.float64)  # A copy, which the kernel holds within the bounds.
+        if crosses(block).any():
+            block.sort()
+        _evaluate(number, levels, block, by_case[cases], out[cases])
     return out.reshape(*shape, n_points)
 
 

@@ -51,7 +51,7 @@ FILL_MAGNITUDE = 1e19
 
 def least_fill_value(dtype: DTypeLike) -> Any:
     """`FILL_MAGNITUDE`, rounded up to a float of this type."""
-    nearest: Any = np.dtype(dtype).type(FILL_MAGNITUDE)
+    nearest: Any = np.array(FILL_MAGNITUDE, dtype)[()]
     return nearest if float(nearest) >= FILL_MAGNITUDE else np.nextafter(nearest, np.inf)
 
 

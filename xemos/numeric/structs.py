@@ -45,36 +45,35 @@ class Struct:
 
     def __post_init__(self) -> None:
         words: list[int] = []
-        fields = []
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            kind, packed = _pack(field, getattr(self, field.name))
-            fields.append((field.name, kind, len(words)))
+        kinds = []
+        for name, declared in self.__annotations__.items():
+            kind, packed = _pack(name, declared, getattr(self, name))
+            kinds.append((name, kind, len(words)))
             words += packed
         self._table = np.array(words, np.int64)
         self._address = self._table.ctypes.data
-        self._numba_type_ = _struct_type(type(self).__name__, tuple(fields))
+        self._numba_type_ = _struct_type(type(self).__name__, tuple(kinds))
 
 
-def _pack(field: dataclasses.Field[Any], value: Any) -> tuple[Any, list[int]]:
-    """A field's type in kernels, and its words in the table. An array has its address and shape."""
+def _pack(name: str, declared: str, value: Any) -> tuple[Any, list[int]]:
+    """What decides a field's type, and its words in the table. An array has address and shape."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.carray:
+            raise ValueError(f"The array {name!r} must be C-contiguous and writeable.")
+        return (value.dtype, value.ndim), [value.ctypes.data, *value.shape]
     if isinstance(value, Struct):
         return value._numba_type_, [value._address]
-    if isinstance(value, np.ndarray):
-        if not (value.flags.c_contiguous and value.flags.writeable and value.flags.aligned):
-            raise ValueError(f"The array {field.name!r} must be C-contiguous and writeable.")
-        return _view_type(value.dtype, value.ndim), [value.ctypes.data, *value.shape]
-    word = np.float64(value).view(np.int64) if field.type == "float" else value
-    return _SCALARS[str(field.type)], [int(word)]
+    return declared, [int(np.float64(value).view(np.int64) if declared == "float" else value)]
 
 
 @functools.cache
-def _view_type(dtype: np.dtype[Any], ndim: int) -> ViewType:
-    return ViewType(from_dtype(dtype), ndim)
+def _struct_type(name: str, kinds: tuple[tuple[str, Any, int], ...]) -> StructType:
+    def in_kernels(kind: Any) -> Any:
+        if isinstance(kind, tuple):
+            return ViewType(from_dtype(kind[0]), kind[1])
+        return _SCALARS[kind] if isinstance(kind, str) else kind
 
-
-@functools.cache
-def _struct_type(name: str, fields: tuple[tuple[str, Any, int], ...]) -> StructType:
-    return StructType(name, fields)
+    return StructType(name, tuple((field, in_kernels(kind), at) for field, kind, at in kinds))
 
 
 class StructType(types.Type):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from xemos import numeric
+from xemos.inputs.times import DAY
 from xemos.methods.base import NOT_SAVED, Arrays, Estimator, Parameters, Stored, diagnostics
 from xemos.methods.cases import Block, Cases
 from xemos.methods.emos import extrapolation, solving
@@ -37,8 +38,8 @@ class EmosEstimator(Estimator):
     shrinks_to_region: bool = field(default=False, metadata=NOT_SAVED)
     lead_groups: tuple[tuple[int, ...], ...] = field(default=(), metadata=NOT_SAVED)
     """For a single site: the positions of the leads that are shrunk towards one fit."""
-    cases_per_observation: float = field(default=1.0, metadata=NOT_SAVED)
-    """How many of the leads in a pool are valid at the same time."""
+    pooled_leads: tuple[tuple[int, ...], ...] = field(default=(), metadata=NOT_SAVED)
+    """The lengths of the leads in each pool, some of which may be valid at the same time."""
 
     predicts_by_window = False
     sorts_sites = False
@@ -113,14 +114,31 @@ class EmosEstimator(Estimator):
         return stored
 
     def fit(self, block: Block) -> Arrays:
-        """Solve all windows of the block in one call, or in one for each group of leads."""
-        if not self.lead_groups:
-            return solving.solve(self, block)
+        """Solve all windows of the block in one call, or in one for each group of leads.
+
+        Windows are solved apart where their runs are differently spaced, so that no later run can
+        change a window's prior.
+        """
+        gaps = block.days_between_runs() if self.pooled_leads else np.zeros(block.n_windows, int)
+        if not self.lead_groups and (gaps == gaps[0]).all():
+            return solving.solve(self, block, self._cases_per_observation(gaps[0]))
         results = self.unfitted(block)
-        for leads in map(list, self.lead_groups):
-            for name, part in solving.solve(self, block.of_leads(leads)).items():
-                results[name][:, :, leads] = part
+        for gap in np.unique(gaps):
+            windows, sharing = np.flatnonzero(gaps == gap), self._cases_per_observation(gap)
+            alike = block.of_windows(windows)
+            for leads in map(list, self.lead_groups) if self.lead_groups else [None]:
+                part = alike if leads is None else alike.of_leads(leads)
+                place = (windows,) if leads is None else (windows[:, None], leads)
+                for name, values in solving.solve(self, part, sharing).items():
+                    results[name][:, *place] = values
         return results
+
+    def _cases_per_observation(self, days_between_runs: int) -> float:
+        """Leads that are as far apart as two runs verify against the same observations."""
+        if not days_between_runs:
+            return 1.0
+        phases = [np.array(leads) % (days_between_runs * DAY) for leads in self.pooled_leads]
+        return float(np.mean([pool.size / np.unique(pool).size for pool in phases]))
 
     def predict(self, cases: Cases, fitted: Mapping[str, Any]) -> Arrays:
         """The parameters of each case, with regimes along one more axis."""

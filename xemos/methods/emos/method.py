@@ -73,7 +73,7 @@ class EMOS(Method):
             regimes=request.regimes,
             group_sizes=request.data.group_sizes,
             standard_errors=true_or_false(options.get("standard_errors", False), "standard_errors"),
-            cases_per_observation=_cases_per_observation(request, shrinkage.get("lead_groups")),
+            pooled_leads=_pooled_leads(request, shrinkage.get("lead_groups")),
             **shrinkage,
         )
         if estimator.standard_errors and (estimator.fits_each_site or estimator.regimes):
@@ -146,12 +146,11 @@ def _neighbouring_leads(data: Outline) -> tuple[tuple[int, ...], ...]:
     )
 
 
-def _cases_per_observation(request: Request, lead_groups: Sequence[Sequence[int]] | None) -> float:
-    """Leads that are as far apart as two runs verify against the same observations."""
-    data = request.data
-    pools_leads = bool(lead_groups) or data.lead_dim in request.pooled
-    if not pools_leads or data.leads is None or data.days_between_runs is None:
-        return 1.0
-    phases = np.array(data.leads) % (data.days_between_runs * DAY)
-    pools = [phases[list(group)] for group in lead_groups] if lead_groups else [phases]
-    return float(np.mean([pool.size / np.unique(pool).size for pool in pools]))
+def _pooled_leads(
+    request: Request, lead_groups: Sequence[Sequence[int]] | None
+) -> tuple[tuple[int, ...], ...]:
+    """The lengths of the leads in each pool. Empty unless leads of known length are pooled."""
+    leads = request.data.leads
+    if leads is None or not (lead_groups or request.data.lead_dim in request.pooled):
+        return ()
+    return tuple(tuple(leads[k] for k in group) for group in lead_groups or [range(len(leads))])

@@ -23,9 +23,9 @@ _PACKING_NOISE = 1e-4
 """A predictor that is below zero by less than this share of its largest value counts as zero."""
 
 
-def solve(emos: EmosEstimator, block: Block) -> Arrays:
+def solve(emos: EmosEstimator, block: Block, cases_per_observation: float) -> Arrays:
     """The model's variables for every series and window of the block."""
-    solver, regression, extra = numeric.solver, _regression(emos), {}
+    solver, regression, extra = numeric.solver, _regression(emos, cases_per_observation), {}
     n_rows = block.cases.shape[1] * block.rows_per_time
     by_row = block.cases.map(
         lambda array: array.reshape(block.n_series, n_rows, -1, *array.shape[4:])
@@ -71,7 +71,7 @@ def solve(emos: EmosEstimator, block: Block) -> Arrays:
     return {name: array.reshape(shape + array.shape[3:]) for name, array in results.items()}
 
 
-def _regression(emos: EmosEstimator) -> numeric.solver.Regression:
+def _regression(emos: EmosEstimator, cases_per_observation: float) -> numeric.solver.Regression:
     location, scale = emos.statistics("location"), emos.statistics("scale")
     bounded = [emos.nonnegative and statistic == "mean" for statistic in location]
     return numeric.solver.Regression(
@@ -85,7 +85,7 @@ def _regression(emos: EmosEstimator) -> numeric.solver.Regression:
         safeguards=emos.safeguards,
         statistics=(*location, *scale),
         member_shares=_member_shares(emos),
-        cases_per_observation=emos.cases_per_observation,
+        cases_per_observation=cases_per_observation,
     )
 
 

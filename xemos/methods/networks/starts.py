@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xemos.inputs.times import DAY
 from xemos.methods.base import Arrays, Estimator, Stored
 from xemos.methods.cases import Block, Cases
 from xemos.methods.networks import links
@@ -43,15 +44,16 @@ def fit_emos(emos: Estimator, cases: Cases, by_site: bool) -> tuple[Arrays, int]
     n_runs, n_leads = cases.shape[0] * cases.shape[2], cases.shape[1]
     # Each site's runs follow the last one's, so that shrinkage tells only the leads apart.
     joined = cases.map(lambda array: np.moveaxis(array, 2, 0).reshape(n_runs, n_leads, 1))
-    shared = _fit_once(emos, joined)
+    days = np.ravel(cases.clock.issued) // DAY
+    shared = _fit_once(emos, joined, np.tile(days, cases.shape[2]))
     fitted = {PREFIX + name: shared[name][:, 0] for name in _needed(emos)}
     if by_site:
-        own = _fit_once(emos, cases)
+        own = _fit_once(emos, cases, days)
         fitted |= {SITE_PREFIX + name: own[name].swapaxes(0, 1) for name in _needed(emos)}
     return fitted, int(np.bitwise_and.reduce(shared["status"], axis=None)) & Status.REGULARISED
 
 
-def _fit_once(emos: Estimator, cases: Cases) -> Arrays:
+def _fit_once(emos: Estimator, cases: Cases, days: Any) -> Arrays:
     """The variables of one fit to all the cases, each over (lead, site, ...)."""
     n_runs = cases.shape[0]
     block = Block(
@@ -60,6 +62,7 @@ def _fit_once(emos: Estimator, cases: Cases) -> Arrays:
         start=np.array([0]),
         stop=np.array([n_runs]),
         rows_per_time=1,
+        days=days,
     )
     return {name: array[0, 0] for name, array in emos.fit(block).items()}
 
