@@ -43,6 +43,8 @@ def observed_range(block: Block) -> tuple[Any, Any]:
 def _over_ranges(extreme: np.ufunc, values: Any, start: Any, stop: Any) -> Any:
     """Each range is covered by two that are a power of two long, and those come by doubling."""
     result, length = np.full((len(values), start.size), np.nan), 1
+    if start.size == 1:
+        return extreme.reduce(values[:, start[0] : stop[0]], 1, keepdims=True, initial=np.nan)
     while (stop - start >= length).any():
         now = (stop - start) // length == 1
         result[:, now] = extreme(values[:, start[now]], values[:, stop[now] - length])

@@ -48,7 +48,7 @@ def status_attributes() -> dict[str, Any]:
 
 def text_scalar(text: str) -> xr.Variable:
     """A scalar that every file format stores as a string of any length."""
-    return xr.Variable((), np.array(text, dtype=object))
+    return xr.Variable((), np.array(text, dtype=object), fastpath=True)  # It is not a date.
 
 
 def forecast_dataset(

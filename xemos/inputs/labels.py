@@ -212,10 +212,14 @@ def take(
     """Pick positions along ``dim``, which becomes ``onto``, or goes if that is None."""
     if dim not in variable.dims:
         return variable
-    if not np.array_equal(found, np.arange(variable.sizes[dim])):
+    if found.size and found[0] >= 0 and (np.diff(found) == 1).all():
+        if found.size < variable.sizes[dim]:
+            variable = variable.isel({dim: slice(found[0], found[-1] + 1)})
+    else:
         # A neighbour stands in for each gap, which keeps lazy chunks in order.
         before = np.maximum.accumulate(np.where(found >= 0, np.arange(found.size), -1))
-        stand_ins = found[np.where(before < 0, np.argmax(found >= 0), before)].clip(min=0)
+        first = np.argmax(found >= 0) if found.size else 0
+        stand_ins = found[np.where(before < 0, first, before)].clip(min=0)
         variable = variable.isel({dim: stand_ins})
         if (found < 0).any():
             variable = variable.where(xr.Variable([dim], found >= 0), fill)

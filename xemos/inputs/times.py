@@ -35,6 +35,8 @@ _LEAD_UNITS = {
 FORECAST_MONTH = "forecastMonth"
 """GRIB's lead for monthly means, which counts from 1."""
 MOST_MONTHS = 12_000
+_MOST_PLAIN_DAYS = 100_000
+"""Beyond this, pandas judges whether a number of days is too long."""
 _MONTHS_IN = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
 
 
@@ -249,6 +251,8 @@ def in_microseconds(values: NDArray[Any], units: Any) -> Microseconds:
 
 def duration(value: Duration, argument: str, *, signed: bool = False) -> int:
     """The length of a duration that was given as ``argument``."""
+    if type(value) is int and 0 <= value <= _MOST_PLAIN_DAYS:
+        return value * DAY
     try:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64)
         if isinstance(value, bool) or (
@@ -279,6 +283,10 @@ def select_times(time: xr.DataArray, selection: Any, argument: str) -> NDArray[n
         values = np.ravel(selection)
         if values.dtype == bool:
             return _masked(time, selection, argument)
+        if values.size and values.dtype.kind == time.dtype.kind == "M":
+            dates = as_dates(time).to_numpy()
+            if np.isin(values, dates).all():  # Else the error below names the first that is not.
+                return np.flatnonzero(np.isin(dates, values))
         parts = list(values)
     index = as_dates(time) if time.dtype.kind in "MO" else pd.Index(np.ravel(time.values))
     order = np.argsort(index.values)
@@ -312,7 +320,10 @@ def _in_zone(part: Any, zone: datetime.tzinfo | None) -> Any:
     is_text = isinstance(part, str)
     if not (is_text or isinstance(part, datetime.datetime | np.datetime64)):
         return part
-    stamp = pd.to_datetime(part, errors="coerce")
+    try:
+        stamp = pd.Timestamp(str(part) if is_text else part)
+    except ValueError:
+        return part
     if stamp.tz is not None:
         return stamp.tz_convert(zone)
     # A text may stand for a whole day, month or year, and so is left to the index.

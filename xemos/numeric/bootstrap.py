@@ -7,7 +7,7 @@ are resampled with the same blocks, and times of zero weight are left out first.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,42 @@ Statistic = Callable[..., Any]
 
 _FEW_DEGREES = 20
 _BATCH_VALUES = 2**21
-_STUDENTISED_BATCH_VALUES = 2**19
+_CACHED_VALUES = 2**16
+"""So many resampled values of one kind fit the processor's cache."""
+_KEPT_COUNTS = 2**22
+
+
+class _Resampler:
+    """Draws the same resamples for all series that are equally long."""
+
+    def __init__(self, key: int, samples: int, longest: int) -> None:
+        self._key, self.samples = key, samples
+        self._kept: dict[int, list[Floats]] | None = (
+            {} if samples * longest <= _KEPT_COUNTS else None
+        )
+        # Counts that cannot be kept are drawn again for each batch of series, so those are few.
+        self.most_series = (_BATCH_VALUES // 4 if self._kept is None else _CACHED_VALUES) // samples
+
+    @np.errstate(invalid="ignore")
+    def sums(self, values: Floats, block_length: float) -> Floats:
+        """The sums over the last axis, for each resample along a new last axis."""
+        n = values.shape[-1]
+        flat, first = values.reshape(-1, n), 0
+        sums = np.empty((len(flat), self.samples))
+        for counts in self._counts(n, block_length):
+            np.matmul(flat, counts.T, out=sums[:, first : first + len(counts)])
+            first += len(counts)
+        return sums.reshape(*values.shape[:-1], self.samples)
+
+    def _counts(self, n: int, block_length: float) -> Iterable[Floats]:
+        counts = _resampling_counts(self._key, n, self.samples, block_length)
+        if self._kept is None:
+            return counts
+        if n not in self._kept:
+            if sum(self._kept) * self.samples > 2 * _KEPT_COUNTS:
+                self._kept.clear()
+            self._kept[n] = list(counts)
+        return self._kept[n]
 
 
 def percentile_interval(
@@ -37,8 +72,9 @@ def percentile_interval(
     """The percentiles of the statistic, over resamples with blocks of a given mean length."""
     shape, series = _flat(weights, sums)
     bounds = np.full((2, series.shape[1]), np.nan)
-    for rows, values in _equally_long(series, _BATCH_VALUES // samples):
-        totals = _resampled_sums(values, key, samples, block_length)
+    resampler = _Resampler(key, samples, series.shape[-1])
+    for rows, values in _equally_long(series, resampler.most_series):
+        totals = resampler.sums(values, block_length)
         bounds[:, rows] = _percentiles(statistic(*(totals[1:] / totals[0])), confidence)
     return bounds[0].reshape(shape), bounds[1].reshape(shape)
 
@@ -61,7 +97,8 @@ def studentised_interval(
     """
     shape, series = _flat(weights, sums)
     results = np.full((3, series.shape[1]), np.nan)
-    for rows, values in _equally_long(series, _STUDENTISED_BATCH_VALUES // samples):
+    resampler = _Resampler(key, samples, series.shape[-1])
+    for rows, values in _equally_long(series, resampler.most_series):
         weight, totals = values[0], values[1:]
         means = totals.sum(axis=-1, keepdims=True) / weight.sum(axis=-1, keepdims=True)
         anomalies = (totals - means * weight) / weight.mean(axis=-1, keepdims=True)
@@ -72,7 +109,7 @@ def studentised_interval(
             alike = spans == span
             of_sums = persistence.coarsened(anomalies[:, alike], span)
             of_statistic = persistence.coarsened(influence[alike], span)
-            errors[:, alike] = _errors_of_means(of_sums, of_statistic, confidence, key, samples)
+            errors[:, alike] = _errors_of_means(of_sums, of_statistic, confidence, resampler)
         plausible = _moved(means, errors, totals / weight)
         results[:2, rows] = _percentiles(statistic(*plausible), confidence)
         results[2, rows] = np.fmin(
@@ -115,7 +152,7 @@ def _times_that_count(influence: Floats) -> Floats:
 
 
 def _errors_of_means(
-    anomalies: Floats, influence: Floats, confidence: float, key: int, samples: int
+    anomalies: Floats, influence: Floats, confidence: float, resampler: _Resampler
 ) -> Floats:
     """By sum, series and resample: the error of the mean, rescaled to the data's standard error."""
     n = influence.shape[-1]
@@ -129,7 +166,7 @@ def _errors_of_means(
     terms = np.stack([residuals, residuals**2, leverage, *persistence.whitened(anomalies, rho)])
 
     block_length = n ** (1 / 3)
-    resampled = _resampled_sums(terms / n, key, samples, block_length)
+    resampled = resampler.sums(terms / n, block_length)
     mean, mean_square, error_of_rho = resampled[:3]
 
     variance = (residuals**2).mean(axis=-1, keepdims=True)
@@ -143,8 +180,10 @@ def _errors_of_means(
     # is at least Student's, with the degrees of freedom of the variance (Satterthwaite's rule).
     freedom = 2 * n * variance**2 / (residuals**2).var(axis=-1, keepdims=True)
     least = special.stdtrit(np.fmin(freedom, n - 1), (1 + confidence) / 2) * np.sqrt(variance / n)
-    found = np.quantile(abs(mean * studentising), confidence, axis=-1, keepdims=True)
-    widening = np.where((found > 0) & (freedom < _FEW_DEGREES), np.maximum(least / found, 1.0), 1.0)
+    few, widening = freedom[:, 0] < _FEW_DEGREES, np.ones(freedom.shape)
+    if few.any():
+        found = np.quantile(abs(mean * studentising)[few], confidence, axis=-1, keepdims=True)
+        widening[few] = np.where(found > 0, np.maximum(least[few] / found, 1.0), 1.0)
     return resampled[3:] * (studentising * (widening / (1 - rho)))
 
 
@@ -165,31 +204,23 @@ def _equally_long(series: Floats, most_rows: int) -> Iterator[tuple[Any, Floats]
             yield rows, series[:, rows][:, present[rows]].reshape(len(series), rows.size, n)
 
 
-@np.errstate(invalid="ignore")
-def _resampled_sums(values: Floats, key: int, samples: int, block_length: float) -> Floats:
-    """The sums over the last axis, for each resample along a new last axis."""
-    flat = values.reshape(-1, values.shape[-1])
-    batches = _resampling_counts(key, values.shape[-1], samples, block_length)
-    sums, first = np.empty((len(flat), samples)), 0
-    for counts in batches:
-        np.matmul(flat, counts.T, out=sums[:, first : first + len(counts)])
-        first += len(counts)
-    return sums.reshape(*values.shape[:-1], samples)
-
-
 def _resampling_counts(key: int, n: int, samples: int, block_length: float) -> Iterator[Floats]:
     """How often each of n times is drawn, for one batch of resamples after another.
 
     Blocks wrap around, and have geometric lengths with the mean ``block_length``.
     """
-    random, steps = np.random.default_rng([key, n]), np.arange(n)
+    random = np.random.default_rng([key, n])
     for batch in np.array_split(np.arange(samples), math.ceil(samples * n / _BATCH_VALUES)):
         shape = (batch.size, n)
-        restarts = np.where(random.random(shape) < 1 / block_length, steps, 0)
-        begins = np.maximum.accumulate(restarts, axis=1)
-        origins = np.take_along_axis(random.integers(n, size=shape), begins, axis=1)
-        drawn = (origins + steps - begins) % n + n * np.arange(batch.size)[:, None]
-        yield np.bincount(drawn.ravel(), minlength=drawn.size).reshape(shape).astype(np.float64)
+        restarts = random.random(shape) < 1 / block_length
+        restarts[:, 0] = True
+        places = np.flatnonzero(restarts)
+        # A block adds one from its origin to its end, on a record that is laid out twice.
+        begins = random.integers(n, size=shape).ravel()[places] + places // n * 2 * n
+        ends, size = begins + np.diff(places, append=restarts.size), 2 * restarts.size
+        changes = np.bincount(begins, minlength=size) - np.bincount(ends, minlength=size)
+        twice = np.cumsum(changes, out=changes).reshape(batch.size, 2, n)
+        yield np.add(twice[:, 0], twice[:, 1], dtype=np.float64)
 
 
 def _percentiles(estimates: Floats, confidence: float) -> Floats:

@@ -51,7 +51,8 @@ class Truncated(Cut):
     def _inverse_log_survival(self, log_q: Floats, location: Floats, scale: Floats) -> Floats:
         log_q = unbroadcast(log_q)
         if not self.is_bounded:
-            value = self._beyond_cut(log_q, -location / scale, location, scale, self.lower)
+            cut = -unbroadcast(location) / unbroadcast(scale)
+            value = self._beyond_cut(log_q, cut, location, scale, self.lower)
             return np.where(log_q == 0, 0.0, value)
         sign, near, far, cut, log_lost = self._from_nearer_bound(location, scale)
         outer = np.where(sign > 0, log_q, log_complement(log_q))
