@@ -1,6 +1,7 @@
 """Time the everyday jobs in this checkout, and in another version of xemos.
 
-Each version has a process of its own, and the two take turns. The least CPU time counts.
+Each version has a process of its own, and the two take turns. The ratio is the median over
+the turns of their CPU times.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import contextlib
 import io
 import multiprocessing
 import re
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -18,7 +20,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[1]
-LEAST_ROUNDS, MOST_ROUNDS, SECONDS_FOR_A_JOB = 3, 40, 1.5
+FEWEST_TURNS, MOST_TURNS, SECONDS_FOR_A_JOB = 5, 60, 2.0
 _prepared = {}
 
 
@@ -61,13 +63,13 @@ def _seconds(name):
     return time.process_time() - start
 
 
-def least_times(name, processes):
-    rounds = []
-    while len(rounds) < LEAST_ROUNDS or (
-        len(rounds) < MOST_ROUNDS and sum(map(sum, rounds)) < SECONDS_FOR_A_JOB
+def times_in_turns(name, processes):
+    turns = []
+    while len(turns) < FEWEST_TURNS or (
+        len(turns) < MOST_TURNS and sum(map(sum, turns)) < SECONDS_FOR_A_JOB
     ):
-        rounds.append([process.submit(_seconds, name).result() for process in processes])
-    return [min(times) for times in zip(*rounds, strict=True)]
+        turns.append([process.submit(_seconds, name).result() for process in processes])
+    return turns
 
 
 def main():
@@ -85,8 +87,10 @@ def main():
         print(f"{'job':<58}{'other, ms':>11}{'here, ms':>11}{'ratio':>7}")
         for name in processes[1].submit(_names).result():
             if re.search(arguments.jobs, name):
-                theirs, ours = least_times(name, processes)
-                times = f"{1e3 * theirs:>11.1f}{1e3 * ours:>11.1f}{ours / theirs:>7.2f}"
+                turns = times_in_turns(name, processes)
+                theirs, ours = map(statistics.median, zip(*turns, strict=True))
+                ratio = statistics.median(second / first for first, second in turns)
+                times = f"{1e3 * theirs:>11.1f}{1e3 * ours:>11.1f}{ratio:>7.2f}"
                 print(f"{name:<58}{times}", flush=True)
 
 

@@ -102,8 +102,9 @@ fits("Rolling(60), standard errors", few_sites, WIND, window=Rolling(60), standa
 fits("Rolling(60), last day", wind, WIND, window=Rolling(60), at="2024-12-30")
 fits("Calendar(31)", few_sites, WIND, window=Calendar(31))
 fits("Seasons", wind, WIND, window=Seasons("DJF", "MAM", "JJA", "SON"))
-for family in ("normal", "logistic", "truncated_logistic", "lognormal", "truncated_gev"):
+for family in ("normal", "logistic", "truncated_logistic", "lognormal"):
     fits(family, few_sites, family, window=Rolling(60))
+fits("truncated_gev", lambda: wind(2, 200, 1), "truncated_gev", window=Rolling(60))
 add("fit, regimes", lambda ds, p: ds.emos.fit(WIND, regimes=p), few_sites, regime_weights)
 
 add("predict", lambda ds, fit: ds.emos.predict(fit), wind, model)
@@ -148,6 +149,12 @@ add("skill, interval", lambda ds, other: ds.verify.skill(other, confidence=0.95)
 add(
     "skill by station, interval",
     lambda ds, other: ds.verify.skill(other, dim="time", confidence=0.95, seed=0),
+    forecast,
+    raw,
+)
+add(
+    "skill by station, blocks of 7",
+    lambda ds, other: ds.verify.skill(other, dim="time", confidence=0.95, block_length=7, seed=0),
     forecast,
     raw,
 )

@@ -31,25 +31,23 @@ def observed_range(block: Block) -> tuple[Any, Any]:
     """The least and the greatest observation, by series and window; NaN where there is none."""
     observed = block.cases.observed
     by_row = observed.reshape(block.n_series, observed.shape[1] * block.rows_per_time, -1)
-    least, greatest = (
-        _over_ranges(
-            extreme, extreme.reduce(by_row, axis=2)[:, block.order], block.start, block.stop
-        )
-        for extreme in (np.fmin, np.fmax)
-    )
-    return least, greatest
+    both = np.stack([-np.fmin.reduce(by_row, axis=2), np.fmax.reduce(by_row, axis=2)])
+    negated_least, greatest = _greatest_in_ranges(both[..., block.order], block.start, block.stop)
+    return -negated_least, greatest
 
 
-def _over_ranges(extreme: np.ufunc, values: Any, start: Any, stop: Any) -> Any:
+def _greatest_in_ranges(values: Any, start: Any, stop: Any) -> Any:
     """Each range is covered by two that are a power of two long, and those come by doubling."""
-    result, length = np.full((len(values), start.size), np.nan), 1
     if start.size == 1:
-        return extreme.reduce(values[:, start[0] : stop[0]], 1, keepdims=True, initial=np.nan)
-    while (stop - start >= length).any():
-        now = (stop - start) // length == 1
-        result[:, now] = extreme(values[:, start[now]], values[:, stop[now] - length])
-        values = extreme(values[:, :-length], values[:, length:])
-        length *= 2
+        return np.fmax.reduce(values[..., start[0] : stop[0]], -1, keepdims=True, initial=np.nan)
+    result, powers = (
+        np.full((*values.shape[:-1], start.size), np.nan),
+        np.frexp(stop - start)[1] - 1,
+    )
+    for power in range(powers.max(initial=-1) + 1):
+        now, length = np.flatnonzero(powers == power), 2**power
+        result[..., now] = np.fmax(values[..., start[now]], values[..., stop[now] - length])
+        values = np.fmax(values[..., :-length], values[..., length:])
     return result
 
 

@@ -110,7 +110,9 @@ def screened_values(quantity: Quantity, name: Hashable, values: Any) -> Any:
 def _extremes(values: Any) -> tuple[Any, Any]:
     """The least and the greatest value. Taken slice by slice, both need one read from memory."""
     flat = values.ravel("K") if values.flags.forc else None
-    slices = [values] if flat is None else np.split(flat, range(_SLICE, flat.size, _SLICE))
+    slices = (
+        [values] if flat is None else [flat[at : at + _SLICE] for at in range(0, flat.size, _SLICE)]
+    )
     least, greatest = zip(
         *((np.fmin.reduce(part, None), np.fmax.reduce(part, None)) for part in slices), strict=True
     )

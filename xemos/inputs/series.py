@@ -135,7 +135,13 @@ def dated(series: xr.DataArray) -> tuple[xr.DataArray, Hashable]:
     if series[stamp].ndim > 1 or _site_beside(series, stamp) is not None:
         return _gathered(series, stamp), _VALID
     series = series if series[stamp].ndim else series.expand_dims([stamp])
-    series = series.assign_coords({stamp: (series[stamp].dims, times.as_dates(series[stamp]))})
+    stamps = series[stamp]
+    if (
+        stamps.attrs
+        or stamps.chunks
+        or not (isinstance(stamps.dtype, np.dtype) and stamps.dtype.kind == "M")
+    ):
+        series = series.assign_coords({stamp: (stamps.dims, times.as_dates(stamps))})
     missing = pd.isna(series[stamp].values)
     if missing.any():
         warn(f"{missing.sum()} observations have no time, and were left out.")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +44,7 @@ _TOO_FEW_CASES, _NOT_CONVERGED = int(Status.TOO_FEW_CASES), int(Status.NOT_CONVE
 _TERM_DROPPED, _POINT_MASS = int(Status.TERM_DROPPED), int(Status.POINT_MASS)
 _REGULARISED = int(Status.REGULARISED)
 _SAME_LOSS = 1e-8
+_KEPT_CAPACITY = 400
 WEIGHT_ROUNDING = 1e-9
 """Weights that add up to min_cases but for this much are enough."""
 
@@ -129,7 +132,7 @@ def fit_series(
 
     With ``awaits_pool``, a window that needs the safeguards is only flagged as regularised.
     """
-    problem = new_problem(regression, series.capacity, series.is_bounded)
+    problem, prior = _workspace(regression, series)
     shape, k = (len(series.flags), series.start.size), regression.n_coefficients
 
     def by_term(given: Any) -> Floats:
@@ -153,7 +156,7 @@ def fit_series(
         status=np.zeros(shape, STATUS_DTYPE),
         nearby=np.empty(k),
     )
-    _fit_all(problem, new_prior(regression), series, job)
+    _fit_all(problem, prior, series, job)
     fits = Fits._make(getattr(job, name) for name in Fits._fields)
 
     if regression.loss == "log" and not regression.family.atom_at_zero:
@@ -166,9 +169,23 @@ def fit_series(
     return fits._replace(n_cases=whole_cases(job.n_cases))
 
 
+def _workspace(regression: Regression, series: Series) -> tuple[Problem, Prior]:
+    """Small ones are kept for each thread, since one site's fits cost only ten times as much."""
+    if series.capacity > _KEPT_CAPACITY:
+        return new_problem(regression, series.capacity, series.is_bounded), new_prior(regression)
+    return _small_workspace(regression, series.is_bounded, threading.get_ident())
+
+
+@functools.lru_cache(maxsize=64)
+def _small_workspace(
+    regression: Regression, is_bounded: bool, _thread: int
+) -> tuple[Problem, Prior]:
+    return new_problem(regression, _KEPT_CAPACITY, is_bounded), new_prior(regression)
+
+
 def whole_cases(weights: Floats) -> NDArray[np.int32]:
     """Sums of weights, as the numbers of cases that a model reports."""
-    return np.rint(np.minimum(weights, np.iinfo(np.int32).max)).astype(np.int32)
+    return np.rint(np.minimum(weights, 2**31 - 1)).astype(np.int32)
 
 
 def _is_point_mass(fits: Fits) -> NDArray[np.bool_]:
