@@ -85,7 +85,7 @@ def main():
             "SciPy, plain": lambda: loop(mean_crps, cold, today),
             "SciPy, tuned": lambda: loop(mean_crps_and_gradient, warm, today, jac=True),
         },
-        rounds=3,
+        rounds=7,
     )
     model = results.pop("xemos")
     fits, ours = int(model.loss.count()), model.loss.values[days, 0, stations]

@@ -80,6 +80,8 @@ def member_statistics(
     A group without members takes the mean of those present. The members are raised to ``power``.
     One that is below zero by less than ``noise`` is taken as zero.
     """
+    axes = np.argsort(np.negative(members.strides[:-1]), kind="stable").tolist()
+    members = members.transpose(*axes, -1)  # The cases are taken as they lie in memory.
     order = np.argsort(group, kind="stable")
     edges = np.concatenate([[0], np.cumsum(np.bincount(group))])
     out = np.empty((FIRST_GROUP_MEAN + edges.size - 1, math.prod(members.shape[:-1]), 1))
@@ -89,7 +91,7 @@ def member_statistics(
             block = np.where((-noise < block) & (block < 0), 0, block)
         _statistics(read_only(to_power(block, power)), order, edges, rows, out, cases.start)
     np.copyto(out[FIRST_GROUP_MEAN:], out[MEAN], where=np.isnan(out[FIRST_GROUP_MEAN:]))
-    return np.moveaxis(out.reshape(len(out), *members.shape[:-1]), 0, -1)
+    return out.reshape(len(out), *members.shape[:-1]).transpose(*np.argsort(axes) + 1, 0)
 
 
 def to_power(values: NDArray[Any], power: float) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from xemos.numeric.batches import (
     BATCH,
@@ -28,7 +29,7 @@ from xemos.numeric.elementary import Floats, exp
 from xemos.numeric.solver.problem import Newton, Problem
 from xemos.numeric.solver.regression import LOG, QUADRATIC
 from xemos.numeric.solver.standardise import copy, loss_divisor
-from xemos.numeric.solver.sums import padded, sum_of_products
+from xemos.numeric.solver.sums import padded, sum_of_products, sums_of_products
 
 GRADIENT_ROWS = (D_LOCATION, D_SCALE, D_THIRD)
 _HESSIAN_ROWS = (DD_LOCATION, DD_MIXED, DD_SCALE, DD_LOCATION_THIRD, DD_SCALE_THIRD, DD_THIRD)
@@ -64,17 +65,35 @@ def clear_derivatives(newton: Newton) -> None:
 def add_cases(problem: Problem, theta: Floats, n: int) -> float:
     """Add the first n cases' share to the derivatives, and return their share of the loss."""
     batch, gradient, hessian = problem.batch, problem.newton.gradient, problem.newton.hessian
-    share, loss = 1.0 / loss_divisor(problem), 0.0
+    terms, share, loss = problem.terms, 1.0 / loss_divisor(problem), 0.0
     for first in range(0, n, BATCH):
         size = run_batch(problem, first, n, theta, problem.weights[first:])
         loss += share * sum_of_products((batch[LOSS],), size)
-        for j in range(theta.size):
-            term, part = problem.terms[j, first:], problem.part[j]
-            gradient[j] += share * sum_of_products((term, batch[GRADIENT_ROWS[part]]), size)
-            for m in range(j + 1):
-                rows = term, problem.terms[m, first:], batch[hessian_row(part, problem.part[m])]
-                hessian[j, m] += share * sum_of_products(rows, size)
+        begin = 0
+        while begin < theta.size:  # Up to three terms of one part share each loop over the cases.
+            part, end = problem.part[begin], begin + 1
+            while end < theta.size and end < begin + 3 and problem.part[end] == part:
+                end += 1
+            middle = begin + 1 if end - begin == 3 else begin
+            group = terms[begin, first:], terms[middle, first:], terms[end - 1, first:]
+            sums = sums_of_products((batch[GRADIENT_ROWS[part]],), group, size)
+            _add_three(gradient, begin, end, share, sums)
+            for j in range(begin, theta.size):
+                shared = terms[j, first:], batch[hessian_row(problem.part[j], part)]
+                _add_three(hessian[j], begin, end, share, sums_of_products(shared, group, size))
+            begin = end
     return loss
+
+
+@inlined
+def _add_three(row: Floats, begin: int, end: int, share: float, sums: Any) -> None:
+    """Add the first, the middle and the last sum, as far as there are places for them."""
+    first, middle, last = sums
+    row[begin] += share * first
+    if end - begin == 3:
+        row[begin + 1] += share * middle
+    if end - begin > 1:
+        row[end - 1] += share * last
 
 
 @compact

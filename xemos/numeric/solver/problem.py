@@ -28,7 +28,7 @@ class Newton(Struct):
     """Where the loss was last evaluated, and so where the next two hold."""
     gradient: Floats
     hessian: Floats
-    """Its lower triangle."""
+    """Only its lower triangle counts."""
     factor: Floats
     scaled_row: Floats
     """Room for the Hessian's factorisation."""
