@@ -18,7 +18,6 @@ dependencies:
   - pint>=0.24.4
   - scikit-learn>=1.5
   - scipy>=1.15
-  - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.7
   - pip

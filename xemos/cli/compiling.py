@@ -20,6 +20,7 @@ from xemos.cli.messages import plain_messages
 from xemos.cli.syntax import names_in
 from xemos.methods.table import DEFAULT, METHODS
 from xemos.numeric.families.family import Family
+from xemos.numeric.sorting import LARGEST_NETWORK
 from xemos.training.pooling import Clusters
 from xemos.training.windows import Rolling
 from xemos.verification.scores import SCORES, arguments_of
@@ -89,7 +90,7 @@ def _sample(dtype: str = "float32", n_members: int = 6) -> xr.Dataset:
 def _shared_steps(family: Family) -> Iterator[Step]:
     """What serves all families. Members have code for each precision, and for few or many."""
     for dtype in ("float32", "float64"):
-        for n_members in (6, 200):
+        for n_members in (6, LARGEST_NETWORK + 1):
             yield functools.partial(_use, _sample(dtype, n_members), _sample(dtype, n_members))
         yield functools.partial(_fit_and_use, family, dtype, location=_PREDICTORS, min_cases=15)
     yield _score_directions

@@ -31,6 +31,10 @@ def observed_range(block: Block) -> tuple[Any, Any]:
     """The least and the greatest observation, by series and window; NaN where there is none."""
     observed = block.cases.observed
     by_row = observed.reshape(block.n_series, observed.shape[1] * block.rows_per_time, -1)
+    if block.n_windows == 1:  # As in a daily job, where most of the time would go on doubling.
+        within = by_row[:, block.order[block.start[0] : block.stop[0]]]
+        least, greatest = (f.reduce(within, (1, 2), initial=np.nan) for f in (np.fmin, np.fmax))
+        return least[:, None], greatest[:, None]
     both = np.stack([-np.fmin.reduce(by_row, axis=2), np.fmax.reduce(by_row, axis=2)])
     negated_least, greatest = _greatest_in_ranges(both[..., block.order], block.start, block.stop)
     return -negated_least, greatest
@@ -38,12 +42,8 @@ def observed_range(block: Block) -> tuple[Any, Any]:
 
 def _greatest_in_ranges(values: Any, start: Any, stop: Any) -> Any:
     """Each range is covered by two that are a power of two long, and those come by doubling."""
-    if start.size == 1:
-        return np.fmax.reduce(values[..., start[0] : stop[0]], -1, keepdims=True, initial=np.nan)
-    result, powers = (
-        np.full((*values.shape[:-1], start.size), np.nan),
-        np.frexp(stop - start)[1] - 1,
-    )
+    result = np.full((*values.shape[:-1], start.size), np.nan)
+    powers = np.frexp(stop - start)[1] - 1
     for power in range(powers.max(initial=-1) + 1):
         now, length = np.flatnonzero(powers == power), 2**power
         result[..., now] = np.fmax(values[..., start[now]], values[..., stop[now] - length])
