@@ -150,3 +150,12 @@ def test_a_daily_job_agrees_with_the_hindcast_whether_or_not_the_regional_fit_is
         daily, expected = ds.emos.fit(at=ds.time[day], **options), whole.isel(time=[day])
         xr.testing.assert_equal(daily[["cluster", "status"]], expected[["cluster", "status"]])
         xr.testing.assert_allclose(daily, expected, rtol=1e-5, atol=1e-5)
+
+
+def test_cases_without_members_are_fitted_but_do_not_decide_the_clusters(climates):
+    ds = climates.assign(control=climates.forecast.isel(member=0, drop=True).copy())
+    ds["level"] = abs(ds.control)
+    ds.forecast[::2] = np.nan
+    model = ds.emos.fit(pool=Clusters(3), location=["control"], scale=["level"])
+    np.testing.assert_array_equal(model.cluster, [CLIMATES] * 2)
+    assert (model.n_cases == 3 * 70).all()

@@ -27,6 +27,8 @@ _TOLERANCE = 1e-3
 
 def k_means(points: Floats, n_clusters: int, seed: int) -> Integers:
     """Each point's cluster, for more distinct points than clusters. Sorted points are quickest."""
+    if not np.isfinite(points).all():
+        raise ValueError("k-means needs finite points.")
     points = np.ascontiguousarray(points - points.mean(axis=0))
     chosen = _first_centres(points, n_clusters, np.random.RandomState(seed))
     order = np.argsort(chosen, kind="stable")  # So that centres that share a tile lie close.

@@ -53,7 +53,7 @@ def _fit_window(
         starts = (sums.T / (clusters.stop - clusters.start)).T
     if (labels >= 0).all():
         fits = stretch.fit(w, clusters, starts=starts, awaits_pool=True)
-        if not (fits.status & _UNSOUND).any():
+        if not (fits.status & (Status.TOO_FEW_CASES if stretch.has_regimes else _UNSOUND)).any():
             return fits.map(operator.itemgetter(labels)), labels
         starts = _if_sound(fits, starts)
 
@@ -84,30 +84,31 @@ class _Stretch:
         start, stop = (ends[w : self.stop] - begin for ends in (windows.start, windows.stop))
         rows = windows.order[begin : begin + stop.max()]
         self._regression, self._windows = regression, Windows(np.arange(rows.size), start, stop)
-        self._has_regimes = len(cases.predictors) > regression.n_linear - 2
+        self.has_regimes = len(cases.predictors) > regression.n_linear - 2
 
         self._by_time = functools.partial(cases.map, lambda array: array[s, rows][None])
         self._by_site = cases.map(lambda array: array[s, rows].T.copy()[None])
         self._by_site.observed[~self._by_site.complete()] = np.nan
         self._errors = means[s, rows].T.copy() - self._by_site.observed[0]
+        # A case can be fitted without members, but then says nothing of how sites differ.
+        self._observed = np.where(np.isnan(self._errors), np.nan, self._by_site.observed[0])
         self._series = solver.new_series(regression, self._by_site, _groups(np.zeros(0, np.int64)))
 
     def _times(self, w: int) -> slice:
         return slice(self._windows.start[w - self._first], self._windows.stop[w - self._first])
 
-    def _cases(self, w: int) -> Cases:
-        return self._by_site.map(operator.itemgetter(np.s_[..., self._times(w)]))
-
     def labels(self, w: int, n_clusters: int, key: int) -> Integers:
-        cases, errors = self._cases(w), self._errors[:, self._times(w)]
-        weights = None if cases.weights is None else cases.weights[0]
+        observed, errors = self._observed[:, self._times(w)], self._errors[:, self._times(w)]
+        weights = self._by_site.weights
+        weights = None if weights is None else weights[0, :, self._times(w)]
         least = self._regression.min_cases
-        return assign_clusters(cases.observed[0], errors, weights, n_clusters, least, key)
+        return assign_clusters(observed, errors, weights, n_clusters, least, key)
 
     def fit(self, w: int, clusters: Windows, pool: Fits | None = None, **options: Any) -> Fits:
         """By cluster. Regimes take neither a pool nor starts."""
-        if self._has_regimes:
-            fits = solver.fit_regimes(self._regression, self._cases(w), clusters)
+        if self.has_regimes:
+            cases = self._by_site.map(operator.itemgetter(np.s_[..., self._times(w)]))
+            fits = solver.fit_regimes(self._regression, cases, clusters)
         else:
             series = self._series.with_windows(clusters, self._times(w))
             fits = solver.fit_series(self._regression, series, pool, **options)
@@ -119,7 +120,7 @@ class _Stretch:
 
     @functools.cached_property
     def _regional(self) -> Fits:
-        fit = solver.fit_regimes if self._has_regimes else solver.fit_windows
+        fit = solver.fit_regimes if self.has_regimes else solver.fit_windows
         return fit(self._regression, self._by_time(), self._windows)
 
 
