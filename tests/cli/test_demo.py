@@ -9,6 +9,7 @@ def overall(result):
     return map(float, re.search(r"all +\d+ +(\S+) +(\S+) +\S+ +(\S+)", result.stdout).groups())
 
 
+@pytest.mark.slow
 def test_the_simulated_demo_lowers_the_crps_at_every_lead_and_its_intervals_hold(run):
     result = run("demo")
     raw, emos, auto = overall(result)
