@@ -29,3 +29,23 @@ def test_a_mark_that_could_be_true_is_kept_and_warns_only_if_it_stands_alone(mar
 def test_a_mark_is_found_in_any_part_of_a_large_array():
     with pytest.warns(XemosWarning, match="-9999, a usual mark"):
         assert crps(-9999, np.r_[np.full(70_000, np.nan), np.ones(70_000)]) == 0
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda ds: ds.emos.mean(),
+        lambda ds: ds.emos.exceedance(5.0),
+        lambda ds: ds.emos.quantile(0.1),
+        lambda ds: ds.verify.crps(),
+        lambda ds: ds.verify.pit(seed=0),
+        lambda ds: ds.emos.fit().loss,
+    ],
+)
+@pytest.mark.parametrize("place", [(0, 0, 0, 0), (-1, -1, -1, -1)])
+def test_a_mark_among_the_members_is_missing_for_every_use(wind, use, place):
+    gap, marked = wind.copy(deep=True), wind.copy(deep=True)
+    gap.forecast[place], marked.forecast[place] = np.nan, -9999
+    with pytest.warns(XemosWarning, match="-9999, a usual mark"):
+        result = use(marked)
+    xr.testing.assert_identical(result, use(gap))

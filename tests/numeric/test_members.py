@@ -45,13 +45,26 @@ def test_a_case_has_the_same_results_alone_as_among_others(n_cases, dtype):
     for function in (
         lambda x: members.member_statistics(x, group),
         lambda x: empirical.quantiles(x, points),
-        lambda x: empirical.shares(x, points, above=False),
-        lambda x: empirical.rank_interval(x, np.array(2.0)),
+        lambda x: empirical.shares(x, points, above=False)[0],
+        lambda x: empirical.rank_interval(x, np.array(2.0))[0],
         empirical.mean_difference,
     ):
         np.testing.assert_array_equal(function(table), [function(case) for case in table])
         np.testing.assert_array_equal(function(np.asfortranarray(table)), function(table))
     np.testing.assert_array_equal(table, given)
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.integers(0), st.booleans())
+def test_counting_finds_the_extremes_wherever_they_are(n_cases, size, seed, is_contiguous):
+    random = np.random.default_rng(seed)
+    table = random.normal(size=(n_cases, size))
+    table[random.random(table.shape) < 0.2] = np.nan
+    table.flat[random.integers(table.size)] = 9.0
+    table.flat[-1] = -9.0
+    table = table if is_contiguous else np.asfortranarray(table)
+    extremes = np.nanmin(table), np.nanmax(table)
+    assert empirical.shares(table, np.array([0.0]), above=True)[1:] == extremes
+    assert empirical.rank_interval(table, np.array(np.nan))[1:] == extremes
 
 
 @given(st.floats(-1e6, 1e6), st.integers(1, 200))
@@ -79,7 +92,7 @@ def test_quantiles_and_shares_match_numpy(case):
         expected = np.quantile(x, levels, method="inverted_cdf")
         np.testing.assert_array_equal(empirical.quantiles(case, levels), expected)
         above = (x[:, None] > thresholds).mean(0)
-        np.testing.assert_array_equal(empirical.shares(case, thresholds, above=True), above)
+        np.testing.assert_array_equal(empirical.shares(case, thresholds, above=True)[0], above)
     else:
         assert np.isnan(empirical.quantiles(case, levels)).all()
 

@@ -36,10 +36,14 @@ class Empirical(Forecast):
         return self.ensemble.reduce_at(numeric.empirical.quantiles, level)
 
     def cdf(self, x: xr.Variable) -> xr.Variable:
-        return self.ensemble.reduce_at(functools.partial(numeric.empirical.shares, above=False), x)
+        return self._shares(x, above=False)
 
     def exceedance(self, x: xr.Variable) -> xr.Variable:
-        return self.ensemble.reduce_at(functools.partial(numeric.empirical.shares, above=True), x)
+        return self._shares(x, above=True)
+
+    def _shares(self, x: xr.Variable, above: bool) -> xr.Variable:
+        shares = functools.partial(numeric.empirical.shares, above=above)
+        return self.ensemble.reduce_at(shares, x, finds_extremes=True)
 
     def crps(self, observed: xr.Variable, fair: bool) -> xr.Variable:
         score = functools.partial(numeric.empirical.crps_and_extremes, fair=fair)
@@ -54,7 +58,9 @@ class Empirical(Forecast):
 
     def pit_interval(self, observed: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
         ends = ({"xemos_end": 2}, np.float64)
-        interval = self.ensemble.reduce(numeric.empirical.rank_interval, observed, output=ends)
+        interval = self.ensemble.reduce(
+            numeric.empirical.rank_interval, observed, output=ends, finds_extremes=True
+        )
         return interval[..., 0], interval[..., 1]
 
     def log_score(self, observed: xr.Variable) -> xr.Variable:

@@ -135,25 +135,35 @@ class Ensemble:
         One that ``finds_extremes`` also returns the least and the greatest of all members. Those
         tell whether there can be marks like -9999, which saves a pass over the members.
         """
-        if finds_extremes:
-            name = self.roles.forecast
-            function = functools.partial(screened_if_needed, self.quantity, name, function)
-        members = self.given if finds_extremes else self.members
+        function, members = self._on_screened_members(function, finds_extremes)
         flat = functools.partial(_with_flat_members, function, len(self.member_dims))
         return map_blocks(flat, [members, *others], core=self.member_dims, outputs=[output])[0]
 
     def reduce_at(
-        self, function: Callable[..., Any], points: xr.Variable, *others: xr.Variable
+        self,
+        function: Callable[..., Any],
+        points: xr.Variable,
+        *others: xr.Variable,
+        finds_extremes: bool = False,
     ) -> xr.Variable:
         """Like `reduce`, for a function that takes and returns several points per case.
 
         The dimensions that ``points`` adds to the cases become the function's last axis, so the
         members are not repeated along them.
         """
+        function, members = self._on_screened_members(function, finds_extremes)
         new = {dim: size for dim, size in points.sizes.items() if dim not in self.sizes}
         flat = functools.partial(_with_flat_points, function, len(self.member_dims), len(new))
-        inputs, core = [self.members, points, *others], [*self.member_dims, *new]
+        inputs, core = [members, points, *others], [*self.member_dims, *new]
         return map_blocks(flat, inputs, core=core, outputs=[(new, np.float64)])[0]
+
+    def _on_screened_members(
+        self, function: Callable[..., Any], finds_extremes: bool
+    ) -> tuple[Callable[..., Any], xr.Variable]:
+        if not finds_extremes:
+            return function, self.members
+        name = self.roles.forecast
+        return functools.partial(screened_if_needed, self.quantity, name, function), self.given
 
 
 def _with_flat_points(

@@ -17,6 +17,9 @@ from xemos.numeric.elementary import Floats
 from xemos.numeric.members import Members, case_blocks, precision_of, read_only
 from xemos.numeric.status import FILL_MAGNITUDE, least_fill_value
 
+WithExtremes = tuple[Floats, float, float]
+"""A result, then the least and the greatest of all members, which are found along the way."""
+
 
 def mean_difference(members: Members) -> Floats:
     """The mean absolute difference over all M² pairs of members."""
@@ -35,16 +38,10 @@ def _mean_difference(members: Members, out: Floats) -> None:
         out[case] = 2.0 * _distances(values, values[0])[1] / (n * n) if n else math.nan
 
 
-def crps_and_extremes(
-    members: Members, observed: Floats, *, fair: bool
-) -> tuple[Floats, float, float]:
-    """The CRPS of the members' empirical law; if ``fair``, of the law that they were drawn from.
-
-    The least and the greatest of all members follow, since the sort finds them.
-    """
+def crps_and_extremes(members: Members, observed: Floats, *, fair: bool) -> WithExtremes:
+    """The CRPS of the members' empirical law; if ``fair``, of the law that they were drawn from."""
     y, size = _by_case(observed, members), members.shape[-1]
-    out, extremes = np.empty(y.size), lanes.new_rows(2, np.float64)
-    extremes[0], extremes[1] = np.inf, -np.inf
+    out, extremes = np.empty(y.size), _no_extremes(np.float64)
     if size > sorting.LARGEST_NETWORK:
         for cases, block in case_blocks(members, sort=True):
             _crps(block, y[cases], float(fair), out[cases], extremes[:, 0])
@@ -136,12 +133,14 @@ def _tail_crps(
             out[case, k] = (errors - pairs / (n - fair)) / n if known else math.nan
 
 
-def rank_interval(members: Members, observed: Floats) -> Floats:
+def rank_interval(members: Members, observed: Floats) -> WithExtremes:
     """On a new last axis: the part of (0, 1) that the observation's rank, with its ties, takes."""
-    y, out = _in_precision_of(members, observed).ravel(), np.empty((*members.shape[:-1], 2))
-    for cases, block in case_blocks(members, whole=True):
-        _rank_interval(block, y[cases], least_fill_value(y.dtype), out.reshape(-1, 2)[cases])
-    return out
+    points = _in_precision_of(members, observed)[..., None]
+    (n, below, above), least, greatest = _counts(members, points)
+    ranks, out = np.where(n > 0, n + 1.0, np.nan), np.empty((2, *n.shape))
+    np.divide(below, ranks, out=out[0])
+    np.divide(n - above + 1, ranks, out=out[1])
+    return np.moveaxis(out[..., 0], 0, -1), least, greatest
 
 
 @np.errstate(over="ignore")
@@ -151,17 +150,58 @@ def _in_precision_of(members: Members, points: Floats, *last_axis: int) -> Membe
     return points.astype(precision_of(members), order="C")
 
 
+def _counts(members: Members, points: Members) -> tuple[Any, float, float]:
+    """How many members are present, below and above each point, and their extremes.
+
+    At a point that is NaN, none counts as present.
+    """
+    flat, extremes = points.reshape(-1, points.shape[-1]), _no_extremes(points.dtype)
+    out = np.empty((3, *flat.shape), np.int32)
+    for cases, block in case_blocks(members, whole=True):
+        packed, rest = np.split(block.ravel(), [block.size - block.size % lanes.LANES])
+        packed = packed.reshape(-1, lanes.LANES)
+        _count(block, flat[cases], least_fill_value(flat.dtype), *out[:, cases], packed, extremes)
+        for row, extreme in zip(extremes, (np.fmin, np.fmax), strict=True):
+            extreme(row[: rest.size], rest, out=row[: rest.size])
+    return out.reshape(3, *points.shape), extremes[0].min(), extremes[1].max()
+
+
+def _no_extremes(dtype: Any) -> Members:
+    """A row of lanes for the least member, and one for the greatest."""
+    extremes = lanes.new_rows(2, dtype)
+    extremes[0], extremes[1] = np.inf, -np.inf
+    return extremes
+
+
 @kernel
-def _rank_interval(members: Members, y: Members, fill_value: float, out: Floats) -> None:
+def _count(
+    members: Members,
+    points: Members,
+    fill_value: float,
+    n: Any,
+    below: Any,
+    above: Any,
+    packed: Members,
+    extremes: Members,
+) -> None:
+    """``packed`` is the same memory as the members, in whole rows of lanes."""
+    least, greatest, size = lanes.load(extremes, 0), lanes.load(extremes, 1), members.shape[1]
     for case in range(len(members)):
-        n, below, above = _counts(members[case], y[case], fill_value)
-        ranks = n + 1.0 if n and not math.isnan(y[case]) else math.nan
-        out[case, 0], out[case, 1] = below / ranks, (n - above + 1) / ranks
+        for row in range(case * size // lanes.LANES, (case + 1) * size // lanes.LANES):
+            values = lanes.load(packed, row)
+            least = lanes.where(values < least, values, least)
+            greatest = lanes.where(values > greatest, values, greatest)
+        for k in range(points.shape[1]):
+            point = points[case, k]
+            count, below[case, k], above[case, k] = _count_case(members[case], point, fill_value)
+            n[case, k] = 0 if math.isnan(point) else count
+    lanes.store(extremes, 0, least)
+    lanes.store(extremes, 1, greatest)
 
 
 @inlined
-def _counts(values: Members, point: float, fill_value: float) -> tuple[Any, Any, Any]:
-    """How many members are present, below and above. Short sums fit more lanes into a vector."""
+def _count_case(values: Members, point: float, fill_value: float) -> tuple[Any, Any, Any]:
+    """The sums are kept short, since more of them then fit into a vector."""
     n = below = above = np.int32(0)
     for i in range(values.size):
         is_present = abs(values[i]) < fill_value
@@ -189,23 +229,12 @@ def _quantiles(members: Members, levels: Floats, out: Floats) -> None:
             )
 
 
-def shares(members: Members, thresholds: Floats, *, above: bool) -> Floats:
+@np.errstate(invalid="ignore")
+def shares(members: Members, thresholds: Floats, *, above: bool) -> WithExtremes:
     """The share of members above each threshold on the last axis, or else at or below it."""
-    size = thresholds.shape[-1]
-    points = _in_precision_of(members, thresholds, size).reshape(-1, size)
-    out = np.empty(points.shape)
-    for cases, block in case_blocks(members, whole=True):
-        _shares(block, points[cases], least_fill_value(points.dtype), above, out[cases])
-    return out.reshape(*members.shape[:-1], size)
-
-
-@kernel
-def _shares(members: Members, points: Members, fill_value: float, above: bool, out: Floats) -> None:
-    for case in range(len(members)):
-        for k in range(points.shape[1]):
-            n, _, higher = _counts(members[case], points[case, k], fill_value)
-            share = np.float64(higher if above else n - higher) / n
-            out[case, k] = math.nan if math.isnan(points[case, k]) else share
+    points = _in_precision_of(members, thresholds, thresholds.shape[-1])
+    (n, _, higher), least, greatest = _counts(members, points)
+    return (higher if above else n - higher) / n, least, greatest
 
 
 def _at_points(
