@@ -160,7 +160,8 @@ def _counts(members: Members, points: Members) -> tuple[Any, float, float]:
     for cases, block in case_blocks(members, whole=True):
         packed, rest = np.split(block.ravel(), [block.size - block.size % lanes.LANES])
         packed = packed.reshape(-1, lanes.LANES)
-        _count(block, flat[cases], least_fill_value(flat.dtype), *out[:, cases], packed, extremes)
+        n, below, above = out[:, cases]
+        _count(block, flat[cases], least_fill_value(flat.dtype), n, below, above, packed, extremes)
         for row, extreme in zip(extremes, (np.fmin, np.fmax), strict=True):
             extreme(row[: rest.size], rest, out=row[: rest.size])
     return out.reshape(3, *points.shape), extremes[0].min(), extremes[1].max()
