@@ -1,4 +1,4 @@
-"""One job for each call that version 0.1 has, so that any two versions can run them.
+"""Everyday jobs that use only the calls of version 0.1, so that any two versions can run them.
 
 A job is made by a function that prepares its inputs, and returns the call to time. The data are
 simulated, but for the jobs that name a real file.
