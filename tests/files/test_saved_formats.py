@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+import xemos
 from xemos.forecast.layout import FORMAT_VERSION
 
 HERE = Path(__file__).parent
@@ -46,3 +47,20 @@ def test_a_hand_edit_and_a_newer_format_are_named():
     forecast.distribution.attrs["format_version"] = 99
     with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         forecast.verify.crps()
+
+
+AUTO_MODELS = sorted(HERE.glob("format_*/auto/*_model.nc"))
+
+
+@pytest.mark.parametrize("path", AUTO_MODELS, ids=lambda path: f"{path.parts[-3]}/{path.stem}")
+def test_old_models_of_auto_predict_as_they_did_with_every_part_in_use(path):
+    """Between them they have seasons, trees, a grid, powers, ceilings, a new site and gaps."""
+    ds, model, saved = (
+        xr.load_dataset(path.with_name(path.name.replace("model", kind)))
+        for kind in ("ensemble", "model", "forecast")
+    )
+    assert saved.crps.count() > 30
+    for data in (ds, ds.chunk({dim: 2 for dim in ds.dims if dim in ("station", "longitude")})):
+        forecast = data.emos.predict(model, at=saved.time).compute()
+        xr.testing.assert_allclose(forecast, saved.drop_vars("crps"), rtol=1e-10)
+    assert "Auto issues" in xemos.describe(model)
