@@ -21,6 +21,7 @@ FLOATS: Output = ({}, np.float64)
 SUMS = "xemos_sums"
 _BLOCK_LIMIT = 2**27
 """Bytes of input that a block may grow to when a dimension is made whole."""
+_MERGED_AT_ONCE = 4
 
 
 def map_blocks(
@@ -166,6 +167,58 @@ def map_cases(function: Callable[..., Any], *inputs: xr.Variable, core: Dims = (
     return map_blocks(function, inputs, core=core)[0]
 
 
+def map_objects(function: Callable[..., Any], *inputs: xr.Variable) -> xr.Variable:
+    """Apply a function to each element of variables that hold Python objects, such as fits."""
+    return map_blocks(functools.partial(_for_each, function), inputs, outputs=[({}, object)])[0]
+
+
+def _for_each(function: Callable[..., Any], *arrays: Any) -> Any:
+    results = np.empty(np.shape(arrays[0]), object)
+    for place in np.ndindex(results.shape):
+        results[place] = function(*(array[place] for array in arrays))
+    return results
+
+
+def merge_objects(
+    merge: Callable[[Sequence[Any]], Any], variable: xr.Variable, dims: Dims
+) -> xr.Variable:
+    """Merge the objects of all blocks along ``dims``. Within a block, those are one and the same."""
+    kept = [dim for dim in variable.dims if dim not in dims]
+    data, axes = variable.data, variable.get_axis_num(dims)
+    if variable.chunks is None:
+        return xr.Variable(kept, _first(data, axes, keepdims=False))
+    if not axes:
+        return variable
+    import dask.array
+
+    merged = dask.array.reduction(
+        data,
+        _first,
+        functools.partial(_merged, merge),
+        axis=axes,
+        dtype=object,
+        split_every=_MERGED_AT_ONCE,
+        meta=np.empty((0,) * len(kept), object),
+        name="xemos-merge",
+    )
+    return xr.Variable(kept, merged)
+
+
+def _first(objects: Any, axis: tuple[int, ...], keepdims: bool) -> Any:
+    first = objects[(*(slice(1 if k in axis else None) for k in range(objects.ndim)), ...)]
+    return first if keepdims else first.squeeze(axis)
+
+
+def _merged(
+    merge: Callable[[Sequence[Any]], Any], objects: Any, axis: tuple[int, ...], keepdims: bool
+) -> Any:
+    last = np.moveaxis(objects, axis, range(-len(axis), 0))
+    results = np.empty(last.shape[: -len(axis)], object)
+    for place in np.ndindex(results.shape):
+        results[place] = merge(last[place].ravel().tolist())
+    return np.expand_dims(results, axis) if keepdims else results
+
+
 def sum_blocks(
     function: Callable[..., Any], inputs: Sequence[xr.Variable], dims: Dims, n_sums: int
 ) -> xr.Variable:
@@ -203,6 +256,23 @@ def _with_flat_axes(function: Callable[..., Any], n_kept: int, *arrays: Any) -> 
     flat = math.prod(shape[:n_kept]), math.prod(shape[n_kept:])
     sums = function(*(np.broadcast_to(array, shape).reshape(flat) for array in arrays))
     return sums.reshape(*shape[:n_kept], *[1] * (len(shape) - n_kept), sums.shape[-1])
+
+
+def in_chunks_of(ds: xr.Dataset, *names: Hashable) -> xr.Dataset:
+    """``ds`` with one set of chunks for all that is lazy, as ``chunksizes`` and Zarr need.
+
+    Along each dimension, they are those of the first of the named variables that has it.
+    """
+    lazy = {name: v for name, v in ds.variables.items() if v.chunks is not None}
+    chunks: dict[Hashable, Any] = {}
+    for name in [*names, *lazy] if lazy else ():
+        chunks = {**ds.variables[name].chunksizes, **chunks}
+    changed = {
+        name: v.chunk({dim: chunks[dim] for dim in v.dims})
+        for name, v in lazy.items()
+        if not v.chunksizes.items() <= chunks.items()
+    }
+    return ds.assign(changed) if changed else ds
 
 
 def renamed(variable: xr.Variable, names: Mapping[Any, Hashable]) -> xr.Variable:

@@ -14,6 +14,15 @@ from tqdm import tqdm
 _BAR: dict[str, Any] = {"unit": "task", "ncols": 80, "leave": False}
 _CONNECT_SECONDS = 10
 MOST_WORKERS = 1024
+_LOCAL_WORKERS = {
+    # By default, dask has its workers return all freed memory to the system at once. With glibc,
+    # every array is then mapped and zeroed anew. These are the limits that glibc reaches by itself.
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    # These serve the dashboard, which a command does not start.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
 
 Runner = Callable[[xr.Dataset, Callable[[xr.Dataset], Any]], Any]
 """Computes a lazy Dataset while handing it to a function, such as one that writes it."""
@@ -72,6 +81,8 @@ def runner(
 def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     if workers is not None and scheduler is not None:
         raise ValueError("Give --workers to start a cluster, or --scheduler to join one: not both.")
+    import dask
+
     try:
         import distributed
     except ImportError:
@@ -81,6 +92,7 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Faults come back as exceptions.
     with contextlib.ExitStack() as stack:
         if scheduler is None:
+            stack.enter_context(dask.config.set(_LOCAL_WORKERS))
             local = {
                 "host": "127.0.0.1",
                 "dashboard_address": None,

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from xemos.fitting import gathering
 from xemos.fitting.settings import OBSERVED_RANGE, Settings
 from xemos.methods.base import Arrays, Stored
-from xemos.methods.cases import Cases, Clock
+from xemos.methods.cases import Cases
 from xemos.numeric.status import STATUS_DTYPE, Status
 
 UNFITTED = Status.NO_COEFFICIENTS | Status.TOO_FEW_CASES
@@ -43,16 +43,19 @@ class ByWindow:
         shapes = {**shapes, **{name: () for name in OBSERVED_RANGE if name in fitted}}
         results = {name: np.full(cases.shape + own, np.nan) for name, own in shapes.items()}
         results["status"] = np.full(cases.shape, Status.NO_COEFFICIENTS, STATUS_DTYPE)
-        for place in np.ndindex(cases.shape[: self.n_series_axes]):
-            by_site = functools.partial(_time_lead_site, place, sites)
-            shared = functools.partial(_time_lead_site, place, (1,) * len(sites))
-            clock = cases.clock and Clock._make(map(shared, cases.clock))
-            self._predict_series(
-                settings,
-                dataclasses.replace(cases.map(by_site), clock=clock),
-                {n: (by_site if stored[n].by_site else shared)(a)[0] for n, a in fitted.items()},
-                {name: by_site(result) for name, result in results.items()},
-            )
+        for place, own in gathering.by_series(cases, self.n_series_axes):
+            by_site = functools.partial(gathering.time_lead_site, place, sites)
+            shared = functools.partial(gathering.time_lead_site, place, (1,) * len(sites))
+            fits = {n: (by_site if stored[n].by_site else shared)(a)[0] for n, a in fitted.items()}
+            room = {name: by_site(result) for name, result in results.items()}
+            is_staged = settings.estimator.sampling is not None
+            for some, batch in own.in_batches_of_sites(2) if is_staged else [(slice(None), own)]:
+                self._predict_series(
+                    settings,
+                    batch,
+                    {n: a[:, some] if stored[n].by_site else a for n, a in fits.items()},
+                    {name: result[:, :, some] for name, result in room.items()},
+                )
         return results
 
     def _predict_series(
@@ -78,15 +81,6 @@ def with_fit_status(settings: Settings, results: Arrays, status: Any) -> Arrays:
     """Add the fit's flags. If they have dimensions of their own, the estimator has done so."""
     own = 0 if settings.stored()["status"].dims else status
     return results | {"status": results.get("status", 0) | own}
-
-
-def _time_lead_site(place: tuple[int, ...], sites: tuple[int, ...], array: Any) -> Any:
-    """One series of an array, with the axes of the sites as one, after those of time and lead."""
-    array = array[tuple(min(k, n - 1) for k, n in zip(place, array.shape, strict=False))]
-    rest = array.shape[len(sites) :]
-    if array.shape[: len(sites)] != sites:
-        array = np.broadcast_to(array, sites + rest)
-    return np.moveaxis(array.reshape(math.prod(sites), *rest), 0, 2)
 
 
 def _as_stored(array: Any, stored: Stored, n_leads: int) -> Any:

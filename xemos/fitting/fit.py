@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xemos.blocks import map_named
+from xemos.blocks import in_chunks_of, map_named
 from xemos.fitting import bounds, configuring, gathering
 from xemos.fitting import model as models
 from xemos.fitting.fit_task import FitTask
+from xemos.fitting.model import WINDOW
 from xemos.fitting.outline import has_dates
+from xemos.fitting.rereading import reread
 from xemos.fitting.settings import Settings
+from xemos.fitting.stages import Stages, is_staged
 from xemos.fitting.weights import REGIME, case_weights, regime_weights
 from xemos.inputs import leads, screening, times
 from xemos.inputs.ensemble import Ensemble
@@ -25,13 +28,12 @@ from xemos.numeric.status import Status
 from xemos.training import schedule as schedules
 from xemos.training.freshness import warn_if_stale
 from xemos.training.schedule import Schedule
-from xemos.training.windows import Moving
+from xemos.training.windows import Integers, Moving
 from xemos.warning import warn
 
 _PURPOSE = "Fitting"
 _MOST_BYTES = 8 * 10**9
 """For a model in memory, unless four times its data are more."""
-_TIME, _LEAD, _WINDOW = "xemos_time", "xemos_lead", "xemos_window"
 
 
 def fit(ds: xr.Dataset, distribution: str | None = None, **given: Any) -> xr.Dataset:
@@ -61,11 +63,29 @@ def fit(ds: xr.Dataset, distribution: str | None = None, **given: Any) -> xr.Dat
         inputs["regimes"] = regime_weights(arguments["regimes"], settings.regimes, ensemble)
         frame = frame.assign({REGIME: arguments["regimes"][REGIME].values})
 
-    results = _fit_windows(settings, layout, schedule, ensemble, inputs)
     restore = {dim: np.argsort(order) for dim, order in orders.items() if dim != layout.time}
-    results = {name: v.isel(restore, missing_dims="ignore") for name, v in results.items()}
-    model = models.model_dataset(results, frame, whole, settings, schedule)
+
+    def labelled(results: Mapping[str, xr.Variable]) -> xr.Dataset:
+        results = {
+            name: _over_schedule(v, schedule.sizes).isel(restore, missing_dims="ignore")
+            for name, v in results.items()
+        }
+        return models.model_dataset(results, frame, whole, settings, schedule)
+
+    is_lazy = any(variable.chunks is not None for variable in inputs.values())
+    if not is_lazy:
+        _require_room(settings, layout, schedule, ensemble)
+    if not is_staged(settings, layout, whole):
+        results = _fit_windows(settings, layout, schedule, ensemble, inputs, is_lazy)
+    else:
+        stages = Stages(settings, layout, schedule, ensemble)
+        fits, results = stages.shared(inputs, _batches(settings, schedule, is_lazy))
+        # Predicting waits for the same variable, and so shares this second reading.
+        status = labelled({"status": results["status"]})["status"].variable
+        results |= stages.local(reread(inputs, after=status), fits)
+    model = labelled(results)
     model = model.assign(bounds.to_keep(settings, arguments["bounds"], whole))
+    model = in_chunks_of(model, *results)
     _warn_if_too_short(model, settings, layout, schedule)
     if isinstance(settings.window, Moving):
         warn_if_stale(whole.ds, arguments["at"], settings.delay)
@@ -89,14 +109,21 @@ def _training_set(
     ds, roles, window = whole.ds, whole.roles, settings.window
     pools_hours = settings.estimator.pools_hours
     labels = {layout.time: roles.time, layout.lead: roles.lead}
-    labels |= {dim: dim for dim in layout.sites if settings.estimator.sorts_sites}
+    sampling, renewals = settings.estimator.sampling, None
+    if settings.estimator.sorts_sites and not is_staged(settings, layout, whole):
+        labels |= {dim: dim for dim in layout.sites}
     orders = {dim: _order(ds[name]) for dim, name in labels.items() if dim and name in ds.coords}
     if isinstance(window, Moving):
         targets = schedules.refit_times(
             ds, window, at, settings.estimator.early_refits, pools_hours
         )
+        wanted = times.instants(targets[roles.time])
+        if sampling is not None and sampling.renewal:
+            first_run = int(times.instants(ds[roles.time]).min())
+            renewals = window.renewal_times(wanted, first_run, sampling.renewal, pools_hours)
+            wanted = np.union1d(wanted, renewals)
         if at is not None:  # The other runs are then never read.
-            needed = schedules.runs_in_windows(roles, window, targets, pools_hours)
+            needed = schedules.runs_in_windows(roles, window, wanted, pools_hours)
             reach = settings.reach(int(leads.longest_waits(roles).max()))
             needed = schedules.with_earlier_runs(ds[roles.time], needed, reach)
             order = orders[layout.time]
@@ -106,7 +133,7 @@ def _training_set(
     ensemble = Ensemble(ds.isel(chosen), _PURPOSE, whole.sizes) if chosen else whole
     if isinstance(window, Moving):
         schedule = schedules.moving_schedule(
-            ensemble.roles, window, bool(layout.lead), targets, pools_hours
+            ensemble.roles, window, bool(layout.lead), targets, pools_hours, renewals
         )
     else:
         schedule = schedules.fixed_schedule(ensemble.roles, window)
@@ -126,35 +153,29 @@ def _fit_windows(
     schedule: Schedule,
     ensemble: Ensemble,
     inputs: dict[str, xr.Variable],
+    is_lazy: bool,
 ) -> dict[str, xr.Variable]:
-    """The model's variables, each over the schedule's dimensions."""
+    """The model's variables along `WINDOW`, from tasks that each hold all the pooled sites."""
     estimator, roles = settings.estimator, ensemble.roles
-    core = [layout.time or _TIME, layout.lead or _LEAD, *layout.sites]
+    core = [*layout.core, *layout.sites]
     series = [dim for dim in inputs["has_fill_value"].dims if dim not in core]
     lead, lead_axis = roles.dim_of(roles.lead), None
     if lead in series and (schedule.n_leads > 1 or estimator.needs_clock):
         inputs = inputs | {"lead_position": xr.Variable([lead], np.arange(ensemble.sizes[lead]))}
         lead_axis = series.index(lead)
 
-    n_windows = math.prod(schedule.sizes.values())
-    step = estimator.windows_per_task or n_windows
-    batches = [range(first, min(first + step, n_windows)) for first in range(0, n_windows, step)]
     most_times = schedule.most_times() if estimator.windows_per_task else 0
     days = _days_of_runs(ensemble) if layout.lead else None
-    lazy = any(variable.chunks is not None for variable in inputs.values())
-    if not lazy:
-        n_series = math.prod(ensemble.sizes[dim] for dim in series)
-        _require_room(settings, layout, n_windows * n_series, ensemble.given.nbytes)
     parts = []
-    for windows in batches if lazy else _with_progress(batches, estimator):
+    for windows in _batches(settings, schedule, is_lazy):
         outputs = {
-            name: ({_WINDOW: len(windows), **layout.sizes_of(stored)}, stored.dtype)
+            name: ({WINDOW: len(windows), **layout.sizes_of(stored)}, stored.dtype)
             for name, stored in settings.stored().items()
         }
         task = FitTask(
             settings,
             schedule,
-            windows,
+            range(windows[0], windows[-1] + 1),
             n_site_axes=len(layout.sites),
             n_member_axes=len(ensemble.member_dims),
             lead_axis=lead_axis,
@@ -164,7 +185,9 @@ def _fit_windows(
         )
         own = gathering.own_dims(ensemble)
         parts.append(map_named(task, inputs, core=core, own=own, outputs=outputs))
-    return {name: _joined([part[name] for part in parts], schedule.sizes) for name in parts[0]}
+    if len(parts) == 1:
+        return parts[0]
+    return {name: xr.Variable.concat([part[name] for part in parts], WINDOW) for name in parts[0]}
 
 
 def _days_of_runs(ensemble: Ensemble) -> Any:
@@ -175,12 +198,16 @@ def _days_of_runs(ensemble: Ensemble) -> Any:
     return times.instants(time.fillna(time.min()) if time.isnull().any() else time) // times.DAY
 
 
-def _require_room(settings: Settings, layout: models.Layout, n_fits: int, data_bytes: int) -> None:
+def _require_room(
+    settings: Settings, layout: models.Layout, schedule: Schedule, ensemble: Ensemble
+) -> None:
+    pooled = [*layout.core, *layout.sites]
+    n_fits = schedule.n_windows * math.prod(n for d, n in ensemble.sizes.items() if d not in pooled)
     size = n_fits * sum(
         math.prod(layout.sizes_of(stored).values()) * np.dtype(stored.dtype).itemsize
         for stored in settings.stored().values()
     )
-    if size > (limit := max(_MOST_BYTES, 4 * data_bytes)):
+    if size > (limit := max(_MOST_BYTES, 4 * ensemble.given.nbytes)):
         raise ValueError(
             f"The {n_fits:,} fits would take {size / 1e9:.0f} GB, and the limit in memory is "
             f"{limit / 1e9:.0f} GB. Fit fewer with the window's every=, with at= or with "
@@ -188,25 +215,27 @@ def _require_room(settings: Settings, layout: models.Layout, n_fits: int, data_b
         )
 
 
-def _with_progress(batches: list[range], estimator: Any) -> Any:
-    if not estimator.windows_per_task:
+def _batches(settings: Settings, schedule: Schedule, is_lazy: bool) -> Iterator[Integers]:
+    """The windows of each task, with a bar if there may be several and they are fitted at once."""
+    estimator = settings.estimator
+    batches = schedule.batches(estimator.windows_per_task)
+    if is_lazy or not estimator.windows_per_task:
         yield from batches
         return
     from tqdm import tqdm
 
     hidden = None if estimator.progress is None else not estimator.progress
-    with tqdm(desc="Training", total=batches[-1].stop, unit="window", disable=hidden) as bar:
+    with tqdm(desc="Training", total=schedule.n_windows, unit="window", disable=hidden) as bar:
         for windows in batches:
             yield windows
             bar.update(len(windows))
 
 
-def _joined(parts: list[xr.Variable], sizes: Mapping[Hashable, int]) -> xr.Variable:
-    """The tasks' windows end to end, and then over the schedule's own dimensions."""
-    variable = parts[0] if len(parts) == 1 else xr.Variable.concat(parts, _WINDOW)
+def _over_schedule(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> xr.Variable:
+    """From `WINDOW` to the schedule's own dimensions."""
     if not sizes:
-        return variable.isel({_WINDOW: 0})
-    axis = variable.get_axis_num(_WINDOW)
+        return variable.isel({WINDOW: 0})
+    axis = variable.get_axis_num(WINDOW)
     dims = (*variable.dims[:axis], *sizes, *variable.dims[axis + 1 :])
     shape = (*variable.shape[:axis], *sizes.values(), *variable.shape[axis + 1 :])
     data = variable.data if len(sizes) == 1 else variable.data.reshape(shape)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+import functools
+import math
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -136,6 +138,34 @@ def with_observations(settings: Settings, cases: Cases, arrays: Mapping[str, Any
         flags = flags | flag(below, Status.NEGATIVE_OBSERVATION)
         observed = np.maximum(observed, 0.0)
     return dataclasses.replace(cases, observed=observed, flags=flags, weights=weights)
+
+
+def with_transform(cases: Cases, settings: Settings) -> Cases:
+    """The cases with their observations, and those of their history, on the transform's scale."""
+    if not settings.estimator.transform:
+        return cases
+    history = cases.history and cases.history._replace(
+        cases=with_transform(cases.history.cases, settings)
+    )
+    return dataclasses.replace(cases, observed=to_power(cases.observed, settings), history=history)
+
+
+def by_series(cases: Cases, n_series_axes: int) -> Iterator[tuple[tuple[int, ...], Cases]]:
+    """From cases over the series, the sites, time and lead: each series over (time, lead, site)."""
+    sites = cases.shape[n_series_axes:-2]
+    for place in np.ndindex(cases.shape[:n_series_axes]):
+        shared = functools.partial(time_lead_site, place, (1,) * len(sites))
+        own = cases.map(functools.partial(time_lead_site, place, sites))
+        yield place, dataclasses.replace(own, clock=cases.clock and Clock._make(map(shared, cases.clock)))
+
+
+def time_lead_site(place: tuple[int, ...], sites: tuple[int, ...], array: Any) -> Any:
+    """One series of an array, with the axes of the sites as one, after those of time and lead."""
+    array = array[tuple(min(k, n - 1) for k, n in zip(place, array.shape, strict=False))]
+    rest = array.shape[len(sites) :]
+    if array.shape[: len(sites)] != sites:
+        array = np.broadcast_to(array, sites + rest)
+    return np.moveaxis(array.reshape(math.prod(sites), *rest), 0, 2)
 
 
 def _without_fill_values(values: Any, filled: Any) -> tuple[Any, Any]:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from xemos.arguments import listing
 from xemos.blocks import renamed
+from xemos.fitting.model import WINDOW
 from xemos.fitting.settings import Settings
 from xemos.fitting.weights import cases_of
 from xemos.inputs import times
@@ -25,7 +26,6 @@ from xemos.training.schedule import RUN_HOUR
 from xemos.training.windows import Moving, Window, hour_groups
 from xemos.warning import warn
 
-WINDOW = "xemos_window"
 _OWNER = "the model"
 
 

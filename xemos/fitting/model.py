@@ -19,6 +19,10 @@ from xemos.methods.base import Stored
 from xemos.training.schedule import Schedule
 from xemos.training.windows import Moving, Rolling
 
+WINDOW = "xemos_window"
+"""The dimension along which the driver lays out a model's windows, whatever labels them."""
+_TIME, _LEAD = "xemos_time", "xemos_lead"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -42,6 +46,11 @@ class Layout:
             sites.sort(key=lambda dim: (dim in roles.site, str(dim)))
         sizes = {dim: ensemble.sizes[dim] for dim in sites}
         return cls(roles.dim_of(roles.time), lead, ensemble.sizes.get(lead, 1), sizes)
+
+    @property
+    def core(self) -> list[Hashable]:
+        """The dimensions of time and lead, with stand-ins for those that a fit lacks."""
+        return [self.time or _TIME, self.lead or _LEAD]
 
     def sizes_of(self, stored: Stored) -> dict[Hashable, int]:
         """The dimensions of one fit's array."""
@@ -83,12 +92,14 @@ def model_dataset(
     settings: Settings,
     schedule: Schedule,
 ) -> xr.Dataset:
-    """Describe and label the results of fitting."""
+    """Describe and label the results of fitting, or those of them that are given."""
     parts = settings.estimator.separable_dims
     follows_data = isinstance(settings.window, Moving) and not parts
     order = dict.fromkeys([*(() if follows_data else schedule.sizes), *parts, *ensemble.sizes])
     variables = {}
     for name, stored in settings.stored().items():
+        if name not in results:
+            continue
         variable = results[name].transpose(*order, ..., missing_dims="ignore")
         variable.attrs = {"long_name": stored.long_name}
         is_transformed = settings.estimator.transform and name not in OBSERVED_RANGE

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xemos.blocks import Output, map_named
+from xemos.blocks import Output, in_chunks_of, map_named
 from xemos.fitting import bounds, gathering
 from xemos.fitting.by_window import ByWindow
-from xemos.fitting.lookup import WINDOW, Lookup, fill_value
+from xemos.fitting.lookup import Lookup, fill_value
+from xemos.fitting.model import WINDOW
 from xemos.fitting.outline import outline_of
 from xemos.fitting.predict_task import FITTED, PredictTask
+from xemos.fitting.rereading import reread
 from xemos.fitting.settings import Settings
 from xemos.fitting.weights import REGIME, regime_weights
 from xemos.forecast import layout
@@ -58,8 +60,10 @@ def predict(
     if estimator.safeguards:
         inputs["least_member"], inputs["greatest_member"] = available.member_range
     observed = None if ensemble.roles.observation is None else ensemble.observation(_PURPOSE)
-    if estimator.reach and observed is not None:
-        inputs["observed"] = observed
+    inputs |= {} if observed is None else {"observed": observed}
+    if estimator.sampling and settings.pool:  # Else all chunks are read while a shared fit runs.
+        inputs = reread(inputs, after=model["status"].variable)
+    observed = inputs.get("observed") if estimator.reach else inputs.pop("observed", None)
 
     windows = lookup.windows_for(ensemble, wanted, max_age)
     results = _apply(settings, ensemble, inputs, lookup, windows)
@@ -68,7 +72,9 @@ def predict(
         labels = dict(zip(lookup.labels(REGIME), lookup.model[REGIME].values, strict=True))
         forecast = forecast.assign_coords({layout.COMPONENT: [labels[r] for r in settings.regimes]})
     dim = ensemble.roles.dim_of(ensemble.roles.time)
-    return forecast if wanted.all() else forecast.isel({dim: as_indexer(np.flatnonzero(wanted))})
+    if not wanted.all():
+        forecast = forecast.isel({dim: as_indexer(np.flatnonzero(wanted))})
+    return in_chunks_of(forecast, "status")
 
 
 def _require_regimes(settings: Settings, regimes: Any) -> None:

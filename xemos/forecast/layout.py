@@ -14,7 +14,7 @@ from xemos.inputs import quantities
 from xemos.inputs.labels import joined_coordinates, refuse_clashes
 from xemos.numeric.status import STATUS_DTYPE, Status
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of saved models and forecasts. Raise it only together with a migration from every older one."""
 
 COMPONENT = "component"

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import abc
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from xemos import numeric
-from xemos.methods.cases import Block, Cases
+from xemos.methods.cases import Block, Cases, Integers
 from xemos.methods.request import Outline, Request
 from xemos.numeric.status import STATUS_DTYPE, Status
 
@@ -40,6 +40,8 @@ class Stored:
     """Whether it is in the observation's units."""
     predicts: bool = True
     """False for a diagnostic, which `Estimator.predict` does not get."""
+    adds_up: bool = False
+    """Whether `Estimator.fit_local` gives it by site, and the model holds the total."""
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -88,6 +90,26 @@ class Members:
     """`Estimator.predict` returns "members", in the order of those that it was given."""
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """The size of the sample for a shared fit, and how long that fit serves."""
+
+    most_cases: int
+    least_sites: int = 64
+    """Fewer would say too little of how sites differ. A long record then loses runs instead."""
+    most_sites: int = 1024
+    renewal: float = 0.0
+    """If positive, the shared fit is renewed at intervals of up to this share of the record's age.
+
+    Otherwise each window has its own.
+    """
+
+    def sites_for(self, cases_per_site: Integers) -> Integers:
+        """How many sites to take. It is a power of two, so that most windows take the same ones."""
+        room = np.maximum(self.most_cases // np.maximum(cases_per_site, 1), 1)
+        return np.clip(2 ** np.log2(room).astype(np.int64), self.least_sites, self.most_sites)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimator(abc.ABC):
     """A method with nothing left open.
@@ -117,7 +139,7 @@ class Estimator(abc.ABC):
     sorts_sites: ClassVar[bool] = True
     """Whether pooled sites come in the order of their labels, so that the user's cannot matter."""
     windows_per_task: ClassVar[int | None] = None
-    """How many windows one dask task fits. By default all."""
+    """How many windows, or shared fits, one dask task fits. By default all."""
     early_refits: ClassVar[float] = 0.0
     """If positive, ``every`` is at most this share of the record's age."""
     pools_hours: ClassVar[bool] = False
@@ -158,6 +180,11 @@ class Estimator(abc.ABC):
         return False
 
     @property
+    def sampling(self) -> Sampling | None:
+        """If not None, the driver may fit in two stages: `fit_window`, and then `fit_local`."""
+        return None
+
+    @property
     def optional_predictors(self) -> Sequence[str]:
         """The variables that the data to predict may lack. Their terms are then NaN."""
         return ()
@@ -189,18 +216,35 @@ class Estimator(abc.ABC):
         """Every variable in `stored`, over (series, window, ...). By default by `fit_window`."""
         results = self.unfitted(block)
         for place, cases in block.windows():
-            counted = ~np.isnan(cases.observed)
+            counted = self.counts(cases)
             n_cases = counted.sum() if cases.weights is None else cases.weights[counted].sum()
             enough = n_cases >= self.min_cases
             fitted = self.fit_window(cases) if enough else {"status": Status.TOO_FEW_CASES}
-            for name, value in ({"n_cases": round(n_cases)} | fitted).items():
-                results[name][place] = value
+            fitted = {"n_cases": round(n_cases)} | fitted
+            for name in results.keys() & fitted:
+                results[name][place] = fitted[name]
             results["status"][place] |= np.bitwise_or.reduce(cases.flags, axis=None)
         return results
 
+    def counts(self, cases: Cases) -> Any:
+        """A mask of the cases that a fit can use."""
+        return ~np.isnan(cases.observed)
+
     def fit_window(self, cases: Cases) -> Arrays:
-        """The variables of one fit. Those that are left out are NaN or zero, but for n_cases."""
+        """The variables of one fit. Those that are left out are NaN or zero, but for n_cases.
+
+        If the estimator has a `sampling`, the cases may be a sample. Its variables by site are then
+        ignored, and the result may hold further values for `fit_local`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must have fit or fit_window.")
+
+    def fit_local(self, shared: Mapping[str, Any], block: Block) -> Iterator[Arrays]:
+        """The variables that are by site, at some of the sites. None may depend on the others.
+
+        The block has one series. Its first window is that of the shared fit, and a result is due
+        for each of the rest. It must not depend on which other windows there are, beyond rounding.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has variables by site, but no fit_local.")
 
     def unfitted(self, block: Block) -> Arrays:
         """Room for the results of a block: NaN, or zero for integers."""

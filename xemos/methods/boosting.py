@@ -21,7 +21,7 @@ from xemos.methods.distributional.estimator import (
 from xemos.methods.distributional.losses import Laws, Loss
 from xemos.methods.distributional.start import Guess, Start, slope_of
 from xemos.methods.request import Request
-from xemos.methods.sample import ENOUGH_SUPPORT, Sample, checked_names
+from xemos.methods.sample import ENOUGH_SUPPORT, Sample, checked_names, covers_year, waves
 from xemos.methods.scaling import STATISTICS, scaling_of, standardise
 from xemos.numeric.status import Status, flag
 
@@ -31,7 +31,6 @@ _MANY_CASES = 20_000
 """With more cases than this, the newest block alone is enough to validate on."""
 _PATIENCE = 2.5
 """The search ends when the rates of the rounds since the best one add up to this."""
-_LARGEST_SEASONAL_GAP = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +66,7 @@ class BoostingEstimator(DistributionalEstimator):
         fitted = self.start.fit(sample, Guess.raw(sample))
         values = self._values(sample)
         scaling = scaling_of(values, sample.weights)
-        if self.seasonal and sample.seasonal_gap > _LARGEST_SEASONAL_GAP:
+        if self.seasonal and not covers_year(sample.season):
             scaling[-2:, 1] = 0.0
         coefficients, rounds = np.zeros((2, len(scaling))), 0
         blocks = sample.time_blocks(_FOLDS)
@@ -111,8 +110,7 @@ class BoostingEstimator(DistributionalEstimator):
         ]
 
     def _values(self, sample: Sample) -> Floats:
-        angle = 2 * np.pi * sample.season
-        seasons = [np.sin(angle), np.cos(angle)] if self.seasonal else []
+        seasons = waves(sample.season, 1) if self.seasonal else []
         return np.column_stack([np.ones(len(sample)), sample.terms, *seasons])
 
     def _design(self, values: Floats, scaling: Floats) -> tuple[Floats, Any]:

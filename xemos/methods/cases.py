@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_NOT_BY_CASE = ("terms", "clock", "history")
+_CASES_AT_ONCE = 2**18
+_LEAST_SITES_AT_ONCE = 8
+"""Loops run along the sites, and fewer would not fill a vector register."""
 
 
 class Clock(NamedTuple):
@@ -78,7 +84,7 @@ class Cases:
         changed: dict[str, Any] = {
             name: None if array is None else change(array)
             for name, array in vars(self).items()
-            if name not in ("terms", "clock", "history")
+            if name not in _NOT_BY_CASE
         }
         terms = {label: change(term) for label, term in self.terms.items()}
         return dataclasses.replace(self, terms=terms, **changed)
@@ -99,11 +105,42 @@ class Cases:
         clock = self.clock and Clock._make(a[min(series, len(a) - 1)] for a in self.clock)
         return dataclasses.replace(self.map(lambda array: array[series]), clock=clock)
 
+    def as_one_series(self) -> Cases:
+        """The inverse of `of_series`."""
+        clock = self.clock and Clock._make(array[None] for array in self.clock)
+        return dataclasses.replace(self.map(lambda array: array[None]), clock=clock)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cases], axis: int) -> Cases:
+        """The cases of several sets of sites, which share one clock."""
+        first = parts[0]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts], axis)
+            for name, array in vars(first).items()
+            if array is not None and name not in _NOT_BY_CASE
+        }
+        terms = {k: np.concatenate([part.terms[k] for part in parts], axis) for k in first.terms}
+        return dataclasses.replace(first, terms=terms, **arrays)
+
+    def in_batches_of_sites(self, axis: int) -> Iterator[tuple[slice, Cases]]:
+        """A few sites at a time, in memory order, which bounds what a method makes from them."""
+        n_sites = self.shape[axis]
+        step = max(_CASES_AT_ONCE * n_sites // max(self.flags.size, 1), _LEAST_SITES_AT_ONCE)
+        for sites in (slice(first, first + step) for first in range(0, n_sites, step)):
+            chosen = (slice(None),) * axis + (sites,)
+            yield sites, self.map(lambda array, at=chosen: np.ascontiguousarray(array[at]))  # type: ignore[misc]
+
     def at_times(self, times: Integers) -> Cases:
         """Some ascending times of one series, with all of it as their history."""
         is_run = times.size and times[-1] - times[0] + 1 == times.size
         chosen = self.along(0, slice(times[0], times[-1] + 1) if is_run else times)
         return dataclasses.replace(chosen, history=History(self, times))
+
+    def within(self, masks: Sequence[Mask]) -> tuple[Cases, list[Mask]]:
+        """One series at the times where some mask holds, or at its first, and the masks at those."""
+        times = np.flatnonzero(np.any([mask.any(axis=(1, 2)) for mask in masks], axis=0))
+        times = times if times.size else np.zeros(1, np.int64)
+        return self.at_times(times), [mask[times] for mask in masks]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,14 +177,24 @@ class Block:
 
     def window(self, series: int, window: int) -> Cases:
         """One window's cases, over (time, lead, site). Those outside it have no observation."""
-        rows = self.order[self.start[window] : self.stop[window]]
-        times, places = np.unique(rows // self.rows_per_time, return_inverse=True)
-        cases = self.cases.of_series(series).at_times(times)
-        within = np.zeros((times.size, self.rows_per_time, 1), bool)
-        within[places, rows % self.rows_per_time] = True
+        within = self.rows_of(window)
+        times = np.flatnonzero(within.any(axis=(1, 2)))
+        cases, within = self.cases.of_series(series).at_times(times), within[times]
         return dataclasses.replace(
             cases, observed=np.where(within, cases.observed, np.nan), flags=cases.flags * within
         )
+
+    def rows_of(self, window: int) -> Mask:
+        """A mask of one window, which broadcasts against the cases of a series."""
+        within = np.zeros(self.cases.shape[1] * self.rows_per_time, bool)
+        within[self.order[self.start[window] : self.stop[window]]] = True
+        return within.reshape(-1, self.rows_per_time, 1)
+
+    def window_sums(self, by_row: Any) -> Floats:
+        """Each window's sum of an array whose first axis is that of the rows."""
+        sums = np.zeros((self.order.size + 1, *by_row.shape[1:]))
+        np.cumsum(by_row[self.order], axis=0, out=sums[1:])
+        return sums[self.stop] - sums[self.start]
 
     def windows(self) -> Iterator[tuple[tuple[int, int], Cases]]:
         """Every window of every series, with its place in the results."""

@@ -11,6 +11,7 @@ from xemos.arguments import not_too_many, one_of
 from xemos.predictors import names as naming
 
 LOSSES = ("crps", "log")
+PLACES = ("latitude", "longitude", "height")
 _MOST_PREDICTORS = 2000
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ ENOUGH_SUPPORT = 20.0
 """With less support than this, a fit counts as regularised: five cases for each of four numbers."""
 _WORTH_OF_A_FALSE_ALARM = 0.1
 _YEAR_IN_DAYS = 365
+_LARGEST_SEASONAL_GAP = 0.25
+"""Of a wave's period. Over a longer gap, the season would only tell the date."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,9 @@ class Sample:
     def __len__(self) -> int:
         return self.mean.size
 
-    def take(self, chosen: Any) -> Sample:
+    def take(self, chosen: Any) -> Self:
         """The cases that a mask or positions select."""
-        return Sample(**{name: array[chosen] for name, array in vars(self).items()})
+        return type(self)(**{name: array[chosen] for name, array in vars(self).items()})
 
     @property
     def has_forecast(self) -> Any:
@@ -104,12 +106,6 @@ class Sample:
         """The number of days with a case. Cases without dates count as a day each."""
         return float(np.unique(self.valid // DAY).size if self.valid.any() else self.weights.sum())
 
-    @property
-    def seasonal_gap(self) -> float:
-        """The longest part of the year without a case, as a share of the year."""
-        days = np.unique(np.floor(self.season * _YEAR_IN_DAYS))
-        return float(np.diff(days, append=days[0] + _YEAR_IN_DAYS).max() / _YEAR_IN_DAYS)
-
     def time_blocks(self, count: int) -> Integers:
         """Each case's number among blocks of consecutive valid times.
 
@@ -121,6 +117,18 @@ class Sample:
     def average(self, values: Floats) -> float:
         """The weighted mean."""
         return float(self.weights @ values / self.weights.sum())
+
+
+def waves(phase: Floats, count: int) -> list[Floats]:
+    """The sine and the cosine of the first harmonics of a cycle, of which ``phase`` has passed."""
+    return [f(2 * np.pi * k * phase) for k in range(1, count + 1) for f in (np.sin, np.cos)]
+
+
+def covers_year(season: Floats, harmonic: int = 1) -> bool:
+    """Whether cases at these shares of the year leave no gap that hides this annual harmonic."""
+    days = np.flatnonzero(np.bincount((season * _YEAR_IN_DAYS).astype(np.int64)))
+    gap = np.diff(days, append=days[0] + _YEAR_IN_DAYS).max() if days.size else _YEAR_IN_DAYS
+    return bool(gap / _YEAR_IN_DAYS * harmonic <= _LARGEST_SEASONAL_GAP)
 
 
 def without_repeats(names: Sequence[str], request: Request) -> tuple[str, ...]:

@@ -35,11 +35,11 @@ def standardise(values: Floats, scaling: Floats, *, hold: bool) -> tuple[Floats,
     the logarithm of no spread, becomes the least or the greatest that was seen.
     """
     mean, std, least, most = scaling.T
-    values = np.where(np.isinf(values), np.clip(values, least, most), values)
-    held = np.zeros(values.shape, bool)
-    if hold:
-        margin = _MARGIN * (most - least)
-        held = (values < least - margin) | (values > most + margin)
-        values = np.clip(values, least - margin, most + margin)
-    standard = (values - mean) / np.where(std > 0, std, np.inf)
-    return np.where(np.isnan(standard), 0.0, standard), held
+    if (is_infinite := np.isinf(values)).any():
+        values = np.where(is_infinite, np.clip(values, least, most), values)
+    margin = _MARGIN * (most - least) if hold else np.inf
+    standard = np.clip(values, least - margin, most + margin)
+    held = (standard != values) & (is_known := values == values)
+    standard -= mean
+    standard /= np.where(std > 0, std, np.inf)
+    return standard if is_known.all() else np.where(is_known, standard, 0.0), held

@@ -14,11 +14,13 @@ from xemos.arguments import number_between, whole_number
 from xemos.inputs.times import DAY
 from xemos.methods.base import Arrays, Estimator, Method, Stored
 from xemos.methods.cases import Cases, Floats
+from xemos.methods.distributional import boosted
 from xemos.methods.distributional.estimator import default_predictors, require_dates, strongest
 from xemos.methods.distributional.losses import Laws, Loss, chance_of_cover
 from xemos.methods.request import Request
 from xemos.methods.samos.method import SAMOSEstimator, site_settings
-from xemos.methods.sample import ENOUGH_SUPPORT, Sample, checked_names
+from xemos.methods.samos.pooled import Pooled
+from xemos.methods.sample import ENOUGH_SUPPORT, Sample, checked_names, covers_year, waves
 from xemos.methods.scaling import STATISTICS, scaling_of, standardise
 from xemos.numeric.status import Status, flag
 
@@ -31,7 +33,6 @@ _CASES_TO_VALIDATE = 5000
 _DAYS_TO_VALIDATE = 60
 _PATIENCE = 1.0
 """The search ends when the rates of the rounds since the best one add up to this."""
-_LARGEST_SEASONAL_GAP = 0.25
 _COVERAGE = 0.9
 _AFFORDABLE = 0.02
 """The share of the CRPS that may be given up for intervals that hold."""
@@ -65,7 +66,7 @@ class TreesEstimator(SAMOSEstimator):
 
     def stored(self) -> dict[str, Stored]:
         nodes: dict[str, Any] = {
-            "tree_output": ["location", "log_scale"],
+            "tree_output": boosted.OUTPUTS,
             "tree": self.rounds,
             "tree_node": self.leaves,
             "node_field": numeric.trees.FIELDS,
@@ -85,7 +86,7 @@ class TreesEstimator(SAMOSEstimator):
 
     def fit_sample(self, sample: Sample, cases: Cases) -> Arrays:
         n_sites = cases.shape[-1]
-        fitted = self.fit_anomalies(sample, n_sites)
+        fitted = super().fit_sample(sample, cases)
         trees = np.zeros((2, self.rounds, self.leaves, len(numeric.trees.FIELDS)))
         folds = list(self._folds(sample, n_sites)) if fitted["error_std"] else []
         rounds, widening = 0, 1.0
@@ -109,7 +110,7 @@ class TreesEstimator(SAMOSEstimator):
     def laws(self, sample: Sample, fitted: Mapping[str, Any]) -> tuple[Laws, Any]:
         start, status = self.starting_laws(sample, fitted)
         values = self.feature_values(sample, fitted)
-        laws = _moved(start, _outputs(fitted["trees"], values))
+        laws = boosted.moved(start, boosted.outputs_of(fitted["trees"], values))
         used = numeric.trees.importance(fitted["trees"], len(self.features)) > 0
         status |= flag(
             np.isnan(values) @ (used & (fitted["never_missing"] == 1)), Status.REGULARISED
@@ -134,16 +135,18 @@ class TreesEstimator(SAMOSEstimator):
             f"Validation multiplied the scale by {np.median(fitted['widening']):.2f}.",
         ]
 
+    def _unobserved(self, sample: Sample, cases: Cases, pooled: Pooled) -> None:
+        """The trees take a site without observations as a new one."""
+
     def starting_laws(self, sample: Sample, fitted: Mapping[str, Any]) -> tuple[Laws, Any]:
         """The laws and statuses before any tree."""
         return super().laws(sample, fitted)
 
     def feature_values(self, sample: Sample, fitted: Mapping[str, Any]) -> Floats:
         """The `features`, over (case, feature)."""
-        angle = 2 * np.pi * sample.season
         anomaly = self.climatology.guess(sample, fitted).predictors
         bias = self.climatology.by_site(sample, fitted)[sample.site, 2, 0]
-        times = [np.sin(angle), np.cos(angle), sample.lead / DAY, sample.valid % DAY / DAY]
+        times = [*waves(sample.season, 1), sample.lead / DAY, sample.valid % DAY / DAY]
         values = np.column_stack([sample.terms, *times, anomaly, bias])
         if (longitude := self.climatology.places[1]) is not None:
             values[:, longitude] = (values[:, longitude] + 180) % 360 - 180
@@ -153,24 +156,9 @@ class TreesEstimator(SAMOSEstimator):
         """Yield each round's pair of trees, by Fisher scoring from the starting laws."""
         start, _ = self.starting_laws(sample, fitted)
         values = self.feature_values(sample, fitted)
-        if sample.seasonal_gap > _LARGEST_SEASONAL_GAP:  # The season would only tell the date.
+        if not covers_year(sample.season):
             values[:, len(self.terms) : len(self.terms) + 2] = 0.0
-        loss, scale = Loss(self.family, self.loss, sample, start.unit), np.exp(start.log_scale)
-        # The expected curvatures of the two losses under a normal law, in the two outputs.
-        is_crps = self.loss == "crps"
-        curvatures = np.array([1.13, 0.56]) if is_crps else np.array([1.0, 2.0])
-        typical = sample.average(scale) if is_crps else 1.0
-
-        def derivatives(outputs: Floats) -> tuple[Floats, Floats]:
-            first = loss(*_moved(start, outputs)[:3]).first
-            gradient = np.column_stack([scale * first[0], first[1]]) / (curvatures * typical)
-            stretch = np.exp(outputs[:, 1])
-            curvature = np.column_stack([stretch**-2, np.ones(len(sample))])
-            if is_crps:
-                curvature *= (scale * stretch / typical)[:, None]
-            # One absurd observation must not throw a whole leaf.
-            return np.clip(gradient, -20 * curvature, 20 * curvature), curvature
-
+        derivatives = boosted.derivatives_of(Loss(self.family, self.loss, sample, start.unit), start)
         growth = numeric.trees.Growth(
             rounds=self.rounds,
             leaves=self.leaves,
@@ -238,33 +226,22 @@ class _Fold:
     def advance(self) -> None:
         for pair in itertools.islice(self._growing, 1):
             self._grown.append(pair)
-            self._outputs += _outputs(pair[:, None], self._values)
+            self._outputs += boosted.outputs_of(pair[:, None], self._values)
 
     def score(self) -> float:
-        losses = self._loss(*_moved(self._start, self._outputs)[:3]).loss
+        losses = self._loss(*boosted.moved(self._start, self._outputs)[:3]).loss
         return float(self.held_out.weights @ losses)
 
     def by_widening(self, rounds: int) -> Floats:
         """The total loss, and the weight of the covered cases, for each of `_LOG_WIDENINGS`."""
         laws, cases, totals = self._start, self.held_out, []
         if self._grown[:rounds]:
-            laws = _moved(laws, _outputs(np.stack(self._grown[:rounds], axis=1), self._values))
+            laws = boosted.moved(laws, boosted.outputs_of(np.stack(self._grown[:rounds], axis=1), self._values))
         for change in _LOG_WIDENINGS:
             wider = laws._replace(log_scale=laws.log_scale + change)
             covered = chance_of_cover(self._family, wider, cases, _COVERAGE)
             totals.append([self._loss(*wider[:3]).loss @ cases.weights, covered @ cases.weights])
         return np.transpose(totals)
-
-
-def _outputs(trees: Floats, values: Floats) -> Floats:
-    return np.column_stack([numeric.trees.predict(part, values) for part in trees])
-
-
-def _moved(start: Laws, outputs: Floats) -> Laws:
-    return start._replace(
-        location=start.location + np.exp(start.log_scale) * outputs[:, 0],
-        log_scale=start.log_scale + outputs[:, 1],
-    )
 
 
 @dataclass(frozen=True)

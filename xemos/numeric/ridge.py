@@ -1,7 +1,13 @@
 """Ridge regressions in stages, each of which corrects the ones before within groups of cases.
 
-Every stage is also fitted with each fold of the cases left out. That gives predictions that are
-out of sample, and they decide how strongly each stage is pulled towards no correction at all.
+With weights w, a residual r and features x that are centred on the group's weighted mean c, each
+group has
+
+    intercept = Σ w r / (Σ w + p₀) − cᵀ slopes,    slopes = (Σ w x xᵀ + diag p)⁻¹ Σ w x r
+
+So a group's fit needs only a few `Sums`, to which later cases can be added. Every stage is also
+fitted with each fold of the cases left out. That gives predictions that are out of sample, and they
+decide the penalties p.
 """
 
 from __future__ import annotations
@@ -26,6 +32,7 @@ _SLOPE_PENALTIES = np.array([4, 16, 64, 256, 1024, 4096, 16384, np.inf])
 _SLOPE_PRIOR = np.exp(np.arange(_SLOPE_PENALTIES.size) / 2)
 """Where the folds cannot tell the penalties apart, the stronger ones are preferred."""
 _LEAST_VARIANCE_SHARE = 0.05
+"""A feature that hardly varies within the groups is penalised as if it varied this much."""
 _DECISIVENESS = 2.0
 
 
@@ -42,8 +49,42 @@ class StagedFit(NamedTuple):
 
     coefficients: list[Floats]
     """For each stage, over (group, feature). The fit is the sum of the stages."""
+    penalties: list[Floats]
+    """For each stage, by feature. An infinite one holds the coefficient at zero."""
     held_out: Floats
     """For each case, the prediction of the fit that did not see its fold."""
+
+
+class Sums(NamedTuple):
+    """All that the regressions of some groups need to know of their cases."""
+
+    gram: Floats
+    """Σ w x xᵀ of the uncentred features, over (group, feature, feature). Only the lower half."""
+    products: Floats
+    """Σ w x r, over (group, feature)."""
+
+    @classmethod
+    def empty(cls, n_groups: int, n_features: int) -> Sums:
+        """Of no cases."""
+        return cls(np.zeros((n_groups, n_features, n_features)), np.zeros((n_groups, n_features)))
+
+    def add(self, features: Singles, target: Floats, weights: Floats, group: Indices) -> None:
+        """Add cases in place. A negative weight takes one out again."""
+        _add_sums(features, target, weights, group, self.gram, self.products)
+
+    def solve(self, penalties: Floats) -> Floats:
+        """The coefficients over (group, feature). The first feature must be 1."""
+        found = np.zeros(self.products.shape)
+        factor = np.empty(self.gram.shape[1:])
+        _solve_each(self.gram, self.products, np.array(penalties, np.float64), factor, found)
+        return found
+
+
+def predict(features: Singles, group: Indices, coefficients: Floats) -> Floats:
+    """Each case's value, from coefficients over (group, feature) for the first few features."""
+    values = np.zeros((len(features), 1))
+    _subtract(features, group, np.array(coefficients[:, None], np.float64, order="C"), values)
+    return -values[:, 0]
 
 
 def fit_stages(
@@ -52,62 +93,70 @@ def fit_stages(
     weights: Floats,
     fold: Indices,
     stages: Sequence[Stage],
-    firmness: Floats,
+    penalty_factors: Floats,
 ) -> StagedFit:
     """Fit the stages in turn by weighted least squares.
 
     The first feature must be 1. The weights should be about the inverse variances of the target.
-    ``firmness`` multiplies the penalty on each feature's slope.
+    ``penalty_factors`` multiply the penalty on each feature's slope.
     """
-    residuals = np.repeat(target.astype(np.float32)[:, None], FOLDS + 1, axis=1)
+    residuals = np.repeat(target[:, None], FOLDS + 1, axis=1)
     typical_weight = float(weights @ weights / weights.sum())
-    coefficients = []
-    for group, n_groups, n_features in stages:
-        gram = np.zeros((n_groups, FOLDS, n_features, n_features))
-        trained, held = (np.zeros((n_groups, FOLDS + 1, n_features)) for _ in range(2))
+    coefficients, penalties = [], []
+    for group, n_groups, size in stages:
+        gram = np.zeros((n_groups, FOLDS, size, size))
+        trained, held = (np.zeros((n_groups, FOLDS + 1, size)) for _ in range(2))
         _add_moments(features, residuals, weights, group, fold, gram, trained, held)
-        gram += np.tril(gram, -1).swapaxes(2, 3)
-        found = _solve_stage(gram, trained, held[:, :FOLDS], typical_weight, firmness[1:n_features])
+        total = gram.sum(axis=1, keepdims=True)
+        others = np.concatenate([total - gram, total], axis=1)
+        # What is left of a group that lies in one fold is rounding error.
+        others[others[..., 0, 0] <= 1e-9 * total[..., 0, 0]] = 0
+        training = Sums(others.reshape(-1, size, size), trained.reshape(-1, size))
+        penalty = _validated(
+            training, Sums(gram, held[:, :FOLDS]), typical_weight, penalty_factors[1:size]
+        )
+        found = training.solve(penalty).reshape(trained.shape)
         _subtract(features, group, found, residuals)
         coefficients.append(found[:, FOLDS])
-    return StagedFit(coefficients, target - residuals[np.arange(len(fold)), fold])
+        penalties.append(penalty)
+    return StagedFit(coefficients, penalties, target - residuals[np.arange(len(fold)), fold])
 
 
-def _solve_stage(
-    gram: Floats, trained: Floats, held: Floats, typical_weight: float, firmness: Floats
-) -> Floats:
-    """The coefficients over (group, fold left out, feature); the last fit leaves none out."""
-    total = gram.sum(axis=1, keepdims=True)
-    others = np.concatenate([total - gram, total], axis=1)
-    # What is left of a group that lies in one fold is rounding error.
-    others[others[..., 0, 0] <= 1e-9 * total[..., 0, 0]] = 0
-    weight = np.maximum(others[..., :1, 0], 1e-300)
-    centre, mean = others[..., 0, 1:] / weight, trained[..., :1] / weight
-    intercepts = trained[..., :1] / (weight + typical_weight * _INTERCEPT_PENALTIES)
+def _validated(training: Sums, held: Sums, typical_weight: float, factors: Floats) -> Floats:
+    """The penalties that the folds bear out.
 
-    # About each group's own centre, the slopes are independent of the intercept.
-    covariance = others[..., 1:, 1:] - others[..., 1:, :1] * centre[..., None, :]
-    products = trained[..., 1:] - others[..., 0, 1:] * mean
-    within, squares = (np.einsum("gii->i", part[:, FOLDS]) for part in (covariance, others))
-    variance = np.maximum(within, _LEAST_VARIANCE_SHARE * squares[1:]) / squares[0] + 1e-9
-    penalties = np.outer(_SLOPE_PENALTIES[:-1] * typical_weight, variance * firmness)
-    slopes = np.zeros((*weight.shape[:2], _SLOPE_PENALTIES.size, gram.shape[-1]))
-    if variance.size:
-        _solve_each(covariance, products, penalties, np.empty(covariance.shape[2:]), slopes)
-        slopes[..., 0] = -(slopes[..., 1:] @ centre[..., None])[..., 0]
+    ``training`` is by group and fold left out, and last with none left out. ``held`` is by group
+    and fold. Coefficients β have the loss βᵀ G β − 2 βᵀ b on a fold with the sums G and b. They are
+    a part for the intercept's penalty plus one for the slopes', so all pairs are cheap to try.
+    """
+    shape = len(held.gram), FOLDS + 1, -1
+    whole = training.gram[FOLDS :: FOLDS + 1]
+    weight = whole[:, 0, 0]
+    squares = np.einsum("gii->i", whole)[1:]
+    within = squares - (whole[:, 1:, 0] ** 2 / np.maximum(weight, 1e-300)[:, None]).sum(axis=0)
+    variance = np.maximum(within, _LEAST_VARIANCE_SHARE * squares) / weight.sum() + 1e-9
+    per_case = typical_weight * np.append(1.0, variance * factors)
 
-    a, b = intercepts[:, :FOLDS], slopes[:, :FOLDS]
+    totals = training.gram[:, :1, 0] + per_case[0] * _INTERCEPT_PENALTIES
+    a = (training.products[:, :1] / totals).reshape(shape)[:, :FOLDS]
+    slopes = [training.solve(np.append(np.inf, per_case[1:] * n)) for n in _SLOPE_PENALTIES]
+    b = np.stack([one.reshape(shape)[:, :FOLDS] for one in slopes], axis=2)
+    gram = held.gram + np.tril(held.gram, -1).swapaxes(2, 3)
     spread = b @ gram
     loss = (
-        (a * (a * gram[..., 0, :1] - 2 * held[..., :1])).sum(axis=0)[:, :, None]
-        + np.einsum("gkjf,gkjf->kj", b, spread - 2 * held[:, :, None])[:, None, :]
+        (a * (a * gram[..., 0, :1] - 2 * held.products[..., :1])).sum(axis=0)[:, :, None]
+        + np.einsum("gkjf,gkjf->kj", b, spread - 2 * held.products[:, :, None])[:, None, :]
         + 2 * a.transpose(1, 2, 0) @ spread[..., 0].transpose(1, 0, 2)
     )
     shares = plausibility(loss.reshape(FOLDS, -1)).reshape(loss.shape[1:]) * _SLOPE_PRIOR
     shares /= shares.sum()
-    found = shares.sum(axis=0) @ slopes
-    found[..., 0] += intercepts @ shares.sum(axis=1)
-    return found
+
+    # A group of n cases keeps n / (n + p) of its estimate. One penalty keeps the average of that.
+    n = weight @ weight / weight.sum() / typical_weight
+    kept = [shares.sum(axis=1) @ (n / (n + _INTERCEPT_PENALTIES))]
+    kept += [shares.sum(axis=0) @ (n / (n + _SLOPE_PENALTIES))] * variance.size
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(per_case * n * (1 / np.array(kept) - 1))
 
 
 def plausibility(losses: Floats) -> Floats:
@@ -123,9 +172,29 @@ def plausibility(losses: Floats) -> Floats:
 
 
 @kernel
+def _add_sums(
+    features: Singles,
+    target: Floats,
+    weights: Floats,
+    group: Indices,
+    gram: Floats,
+    products: Floats,
+) -> None:
+    for case in range(len(features)):
+        if weights[case] == 0.0:
+            continue
+        g, row = group[case], features[case]
+        for i in range(gram.shape[1]):
+            weighted, sums = weights[case] * row[i], gram[g, i]
+            products[g, i] += weighted * target[case]
+            for j in range(i + 1):
+                sums[j] += weighted * row[j]
+
+
+@kernel
 def _add_moments(
     features: Singles,
-    residuals: Singles,
+    residuals: Floats,
     weights: Floats,
     group: Indices,
     fold: Indices,
@@ -134,56 +203,62 @@ def _add_moments(
     held: Floats,
 ) -> None:
     for case in range(len(features)):
-        g, own, weight = group[case], fold[case], weights[case]
+        g, own, weight, row = group[case], fold[case], weights[case], features[case]
         for i in range(gram.shape[2]):
-            weighted = weight * features[case, i]
+            weighted, sums = weight * row[i], gram[g, own, i]
             for j in range(i + 1):
-                gram[g, own, i, j] += weighted * features[case, j]
+                sums[j] += weighted * row[j]
         for left_out in range(FOLDS + 1):
-            sums = held if left_out == own else trained
+            sums = held[g, left_out] if left_out == own else trained[g, left_out]
             weighted = weight * residuals[case, left_out]
             for j in range(gram.shape[2]):
-                sums[g, left_out, j] += weighted * features[case, j]
+                sums[j] += weighted * row[j]
 
 
 @kernel
-def _subtract(features: Singles, group: Indices, coefficients: Floats, residuals: Singles) -> None:
+def _subtract(features: Singles, group: Indices, coefficients: Floats, residuals: Floats) -> None:
     for case in range(len(features)):
-        for left_out in range(FOLDS + 1):
-            total = 0.0
-            for j in range(coefficients.shape[2]):
-                total += coefficients[group[case], left_out, j] * features[case, j]
-            residuals[case, left_out] -= total
+        row = features[case]
+        for fit in range(coefficients.shape[1]):
+            total, own = 0.0, coefficients[group[case], fit]
+            for j in range(own.size):
+                total += own[j] * row[j]
+            residuals[case, fit] -= total
 
 
 @kernel
 def _solve_each(
-    matrices: Floats, products: Floats, penalties: Floats, factor: Floats, out: Floats
+    grams: Floats, products: Floats, penalties: Floats, factor: Floats, out: Floats
 ) -> None:
-    """Solve (matrix + diag(penalty)) x = products by Cholesky, into all but ``out``'s first column.
+    """The module's equations for each group, by Cholesky. A group without weight keeps its zeros.
 
     The systems are many and tiny, and LAPACK would spend most of its time on being called.
     """
-    size = penalties.shape[1]
-    for g in range(matrices.shape[0]):
-        for k in range(matrices.shape[1]):
-            for p in range(len(penalties)):
-                x = out[g, k, p, 1:]
-                for i in range(size):
-                    for j in range(i + 1):
-                        rest = matrices[g, k, i, j]
-                        for m in range(j):
-                            rest -= factor[i, m] * factor[j, m]
-                        if j < i:
-                            factor[i, j] = rest / factor[j, j]
-                        else:
-                            factor[i, i] = math.sqrt(max(rest + penalties[p, i], penalties[p, i]))
-                    rest = products[g, k, i]
-                    for m in range(i):
-                        rest -= factor[i, m] * x[m]
-                    x[i] = rest / factor[i, i]
-                for i in range(size - 1, -1, -1):
-                    rest = x[i]
-                    for m in range(i + 1, size):
-                        rest -= factor[m, i] * x[m]
-                    x[i] = rest / factor[i, i]
+    size = penalties.size
+    while size > 1 and penalties[size - 1] == math.inf:
+        size -= 1
+    for g in range(len(grams)):
+        gram, x, weight = grams[g], out[g], grams[g, 0, 0]
+        if weight <= 0.0:
+            continue
+        for i in range(1, size):
+            centre = gram[i, 0] / weight
+            for j in range(1, i + 1):
+                rest = gram[i, j] - centre * gram[j, 0]
+                for m in range(1, j):
+                    rest -= factor[i, m] * factor[j, m]
+                if j < i:
+                    factor[i, j] = rest / factor[j, j]
+                else:
+                    factor[i, i] = math.sqrt(max(rest, 0.0) + penalties[i])
+            rest = products[g, i] - centre * products[g, 0]
+            for m in range(1, i):
+                rest -= factor[i, m] * x[m]
+            x[i] = rest / factor[i, i]
+        x[0] = products[g, 0] / (weight + penalties[0])
+        for i in range(size - 1, 0, -1):
+            rest = x[i]
+            for m in range(i + 1, size):
+                rest -= factor[m, i] * x[m]
+            x[i] = rest / factor[i, i]
+            x[0] -= x[i] * gram[i, 0] / weight

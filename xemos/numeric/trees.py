@@ -49,25 +49,6 @@ class Growth:
         return self.rounds, self.leaves, len(FIELDS)
 
 
-def grow(features: Floats, target: Floats, growth: Growth, weights: Floats | None = None) -> Floats:
-    """Trees of ``growth.shape`` that fit ``target`` by least squares, starting from zero.
-
-    ``features`` are over (case, feature), and may be NaN. Cases without a target are left out.
-    """
-    weights = np.where(np.isfinite(target), 1.0 if weights is None else weights, 0.0)
-    used = weights > 0
-    column = target[used, None]
-    # LightGBM holds gradients in single precision, and ignores tiny ones.
-    size = float(abs(column).max(initial=0.0)) or 1.0
-    column, curvature = column / size, np.ones_like(column)
-    trees = np.zeros(growth.shape)
-    rounds = boost(features[used], lambda now: (now - column, curvature), 1, growth, weights[used])
-    for number, grown in enumerate(rounds):
-        trees[number] = grown[0]
-    trees[..., VALUE] *= size
-    return trees
-
-
 def boost(
     features: Floats, derivatives: Derivatives, outputs: int, growth: Growth, weights: Floats
 ) -> Iterator[Floats]:
@@ -76,11 +57,34 @@ def boost(
     The weights must be positive. A weight of 2 equals the case given twice. The curvature should
     be about 1 on average, because it counts towards ``growth.min_leaf``.
     """
+    bins = [_Bins.of(column, weights, growth.bins) for column in features.T]
+    for booster in _rounds(features, bins, derivatives, outputs, growth, weights):
+        yield _read(booster.model_to_string(1, booster.current_iteration() - 1), bins, growth)
+
+
+def boost_all(
+    features: Floats, derivatives: Derivatives, outputs: int, growth: Growth, weights: Floats
+) -> Floats:
+    """All the rounds of `boost` at once, over (output, round, node, field), which is quicker."""
+    bins = [_Bins.of(column, weights, growth.bins) for column in features.T]
+    rounds = list(_rounds(features, bins, derivatives, outputs, growth, weights))
+    trees = _read(rounds[-1].model_to_string() if rounds else "", bins, growth)
+    return trees.reshape(-1, outputs, *growth.shape[1:]).swapaxes(0, 1)
+
+
+def _rounds(
+    features: Floats,
+    bins: list[_Bins],
+    derivatives: Derivatives,
+    outputs: int,
+    growth: Growth,
+    weights: Floats,
+) -> Iterator[Any]:
+    """Yield LightGBM's booster after each round that has added trees."""
     import lightgbm
 
     if weights.sum() < 2 * growth.min_leaf:
         return
-    bins = [_Bins.of(column, weights, growth.bins) for column in features.T]
     codes = np.empty(features.shape, np.float32, order="F")
     for number, feature_bins in enumerate(bins):
         codes[:, number] = feature_bins.codes(features[:, number])
@@ -98,15 +102,20 @@ def boost(
     for _ in range(growth.rounds):
         before = booster.current_iteration()
         booster.update(fobj=objective)
-        if booster.current_iteration() == before:
-            if growth.feature_share == 1 and not growth.random_thresholds:
-                return
-            continue  # The next draw of features and thresholds may find a split.
-        trees = from_lightgbm(booster.model_to_string(1, before), growth.leaves)
-        for node in trees.reshape(-1, len(FIELDS)):
-            if node[LEFT] != node[RIGHT]:
-                node[THRESHOLD] = bins[int(node[FEATURE])].threshold(node[THRESHOLD])
-        yield trees
+        if booster.current_iteration() > before:
+            yield booster
+        elif growth.feature_share == 1 and not growth.random_thresholds:
+            return  # Otherwise the next draw of features and thresholds may find a split.
+
+
+def _read(model: str, bins: list[_Bins], growth: Growth) -> Floats:
+    """The trees in LightGBM's text, with thresholds on the features and not on their bins."""
+    trees = from_lightgbm(model, growth.leaves)
+    is_split = trees[..., LEFT] != trees[..., RIGHT]
+    for feature in np.unique(trees[is_split, FEATURE]):
+        own = is_split & (trees[..., FEATURE] == feature)
+        trees[own, THRESHOLD] = bins[int(feature)].thresholds(trees[own, THRESHOLD])
+    return trees
 
 
 def _parameters(growth: Growth, outputs: int, cases: int) -> dict[str, Any]:
@@ -167,12 +176,10 @@ class _Bins:
     def codes(self, values: Floats) -> Floats:
         return np.where(np.isnan(values), np.nan, np.searchsorted(self.edges, values) - self.median)
 
-    def threshold(self, code: float) -> float:
-        """The value that parts the cases as this threshold on the bins' numbers does."""
-        edge = np.floor(code) + self.median
-        if edge < 0:
-            return np.nan  # No value is at or below it, not even -inf.
-        return float(self.edges[int(edge)]) if edge < self.edges.size else np.inf
+    def thresholds(self, codes: Floats) -> Floats:
+        """The values that part the cases as these thresholds on the bins' numbers do."""
+        edges = np.concatenate([[np.nan], self.edges, [np.inf]])  # Not even -inf is below NaN.
+        return edges[np.clip(np.floor(codes) + self.median + 1, 0, edges.size - 1).astype(int)]
 
 
 def from_lightgbm(model: str, leaves: int) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xemos.inputs import leads, times
-from xemos.inputs.labels import coordinates_over, listing
+from xemos.inputs.labels import coordinates_over, find_labels, listing
 from xemos.inputs.roles import Roles
 from xemos.training.windows import Calendar, Integers, Moving, Ranges, Seasons, all_rows
 
@@ -33,7 +34,24 @@ class Schedule:
     """The number of leads that have windows of their own."""
     rows_per_time: int = 1
     targets: Integers | None = None
-    """The time that each moving window is for."""
+    """The time that each moving window is for. Those that only a shared fit needs come last."""
+    shared: Integers | None = None
+    """For each of the model's windows, the place of the one whose shared fit it builds on."""
+
+    @property
+    def n_windows(self) -> int:
+        """The number of the model's windows."""
+        return math.prod(self.sizes.values())
+
+    def shared_window(self, window: int) -> int:
+        """The place of the window whose shared fit this one builds on."""
+        return window if self.shared is None else int(self.shared[window])
+
+    def batches(self, size: int | None) -> list[Integers]:
+        """The places of the model's windows, in groups with so many shared fits, or in one."""
+        shared = np.arange(self.n_windows) if self.shared is None else self.shared
+        group = np.unique(shared, return_inverse=True)[1] // (size or self.n_windows)
+        return [np.flatnonzero(group == number) for number in range(group.max() + 1)]
 
     def most_times(self) -> int:
         """The number of times in the fullest window."""
@@ -96,11 +114,9 @@ def _frame_of(dates: Any, like: xr.DataArray) -> xr.Dataset:
     return xr.Dataset(coords={like.name: (like.dims, dates, like.attrs)})
 
 
-def runs_in_windows(
-    roles: Roles, window: Moving, targets: xr.Dataset, pools_hours: bool
-) -> Integers:
-    """The positions of the runs that some target's window holds."""
-    issued, wanted = (times.instants(ds[roles.time]) for ds in (roles.ds, targets))
+def runs_in_windows(roles: Roles, window: Moving, wanted: Integers, pools_hours: bool) -> Integers:
+    """The positions of the runs that are in the window of one of the wanted times."""
+    issued = times.instants(roles.ds[roles.time])
     depth = np.zeros(issued.size, np.int64)
     for known in _known_times(roles).T:
         order, start, stop, _ = window.ranges(issued, known, wanted, pools_hours)
@@ -129,11 +145,23 @@ def as_indexer(positions: Integers) -> Any:
 
 
 def moving_schedule(
-    roles: Roles, window: Moving, pools_leads: bool, targets: xr.Dataset, pools_hours: bool
+    roles: Roles,
+    window: Moving,
+    pools_leads: bool,
+    targets: xr.Dataset,
+    pools_hours: bool,
+    renewals: Integers | None = None,
 ) -> Schedule:
-    """One window for each target time, and for each lead unless they are pooled."""
+    """One window for each target time, and for each lead unless they are pooled.
+
+    ``renewals`` has the time of each target's shared fit, if that is not the target itself.
+    """
     issued, known = times.instants(roles.ds[roles.time]), _known_times(roles)
     wanted, n_leads = times.instants(targets[roles.time]), known.shape[1]
+    shared = None
+    if renewals is not None:
+        wanted = np.append(wanted, np.setdiff1d(renewals, wanted))
+        shared = find_labels(renewals, wanted)
     if pools_leads:
         issued, known = np.repeat(issued, n_leads), known.reshape(-1, 1)
     return Schedule(
@@ -143,6 +171,7 @@ def moving_schedule(
         n_leads=1 if pools_leads else n_leads,
         rows_per_time=n_leads if pools_leads else 1,
         targets=wanted,
+        shared=shared,
     )
 
 

@@ -15,6 +15,8 @@ from xemos.inputs import times
 Integers = NDArray[np.int64]
 
 _LONGEST_INTERVAL = 3660
+_MOST_REFITS = 8
+"""So many refits share one shared fit at the most, so that a small ``every`` keeps all of it fresh."""
 
 
 class Ranges(NamedTuple):
@@ -37,6 +39,11 @@ def all_rows(n: int) -> Ranges:
 def hour_groups(instants: Integers, pools_hours: bool) -> Integers:
     """A number that is equal for the runs which are fitted together."""
     return np.zeros_like(instants) if pools_hours else times.hour_of_day(instants)
+
+
+def _power_of_two_within(limit: Any) -> Any:
+    """The largest that is no more than the limit, or 1."""
+    return 2 ** np.log2(np.maximum(limit, 1)).astype(np.int64)
 
 
 class Moving:
@@ -84,18 +91,40 @@ class Moving:
         """
         if self.every == 1:
             return issued
-        day = issued // times.DAY
-        refit = day - day % self.every
+        return self._latest_times(issued, first_run, share, pools_hours, self.every)
+
+    def renewal_times(
+        self, refits: Integers, first_run: int, share: float, pools_hours: bool
+    ) -> Integers:
+        """For each refit, the time of the shared fit that it builds on.
+
+        The rule is that of `refit_times`, but the interval goes on doubling beyond ``every``: up
+        to `_MOST_REFITS` times that, and up to the ``share`` of a rolling window's length.
+        """
+        refits_served = _MOST_REFITS
+        if self.length is not None:
+            refits_served = min(refits_served, share * self.length / times.DAY / self.every)
+        longest = self.every * int(_power_of_two_within(refits_served))
+        return self._latest_times(refits, first_run, share, pools_hours, longest)
+
+    def _latest_times(
+        self, issued: Integers, first_run: int, share: float, pools_hours: bool, longest: int
+    ) -> Integers:
+        day, first_day = issued // times.DAY, first_run // times.DAY
+        latest = day - day % longest
         if share:
-            young = first_run // times.DAY + np.arange(int(2 * self.every / share))
-            allowed = np.maximum((young - young[0]) * share, 1)
-            interval = 2 ** np.floor(np.log2(allowed)).astype(np.int64)
-            early = young[(young % interval == 0) & (interval < self.every)]
-            before = np.searchsorted(early, day, "right")
-            refit = np.where(before > 0, np.maximum(refit, early[before - 1]), refit)
+            young = first_day + np.arange(int(2 * longest / share))
+            allowed = (young - first_day) * share
+            interval = _power_of_two_within(allowed)
+            if longest > self.every:
+                multiple = self.every * _power_of_two_within(allowed / self.every)
+                interval = np.where(allowed < self.every, interval, multiple)
+            early = young[(young % interval == 0) & (interval < longest)]
+            before = np.searchsorted(np.append(-(2**62), early), day, "right") - 1
+            latest = np.maximum(latest, np.append(-(2**62), early)[before])
         if pools_hours:
-            return np.where(day == first_run // times.DAY, issued, refit * times.DAY)
-        return refit * times.DAY + times.hour_of_day(issued) * times.HOUR
+            return np.where(day == first_day, issued, latest * times.DAY)
+        return latest * times.DAY + times.hour_of_day(issued) * times.HOUR
 
     def ranges(
         self, issued: Integers, valid: Integers, targets: Integers, pools_hours: bool = False

@@ -1,4 +1,4 @@
-"""Find in one window's data the bounds that neither the user nor the metadata gave."""
+"""Find in the data the bounds that neither the user nor the metadata gave."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import numpy as np
 from xemos.methods.cases import Floats, Integers
 
 _ATOM_SHARE = 0.02
-_LEAST_AT_ZERO = 3
-_LEAST_AT_CEILING = 8
-_LEAST_CASES = 50
-_SKEWED = 0.5
+"""Values pile up on a bound if at least this share of them lie on it."""
+_LEAST_AT_ZERO, _LEAST_AT_CEILING = 3, 8
+"""Zero is a likely bound, and needs less evidence than a value that happens to be the greatest."""
+_LEAST_CASES, _SKEWED = 50, 0.5
+"""From so many cases on, a skewness of this size is not mere chance."""
 
 
 def has_atom_at_zero(observed: Floats) -> bool:
@@ -21,7 +22,7 @@ def has_atom_at_zero(observed: Floats) -> bool:
     return bool(counts[0] >= max(_ATOM_SHARE * observed.size, _LEAST_AT_ZERO, *counts[1:2]))
 
 
-def seems_never_negative(observed: Floats, mean: Floats, has_all_seasons: bool) -> bool:
+def seems_never_negative(observed: Floats, mean: Floats, covers_year: bool) -> bool:
     """Whether a variable that has not been negative so far is unlikely to become so.
 
     A summer of temperatures is no evidence. A whole year is, and so is a law that leans on zero.
@@ -30,21 +31,28 @@ def seems_never_negative(observed: Floats, mean: Floats, has_all_seasons: bool) 
         return False
     anomaly, std = observed - observed.mean(), observed.std()
     leans_on_zero = np.mean(anomaly**3) > _SKEWED * std**3 and observed.min() < std / 2
-    return bool(has_all_seasons or leans_on_zero)
+    return bool(covers_year or leans_on_zero)
 
 
-def ceilings(observed: Floats, valid: Integers) -> tuple[Floats, float]:
-    """The value at which each site's observations are capped, and one that all sites share.
+def shared_ceiling(observed: Floats, valid: Integers) -> float:
+    """A cap that most of several sites reach, such as 100%, or infinity.
 
-    ``observed`` is over (time, lead, site). Where there is no cap, the result is infinite.
+    ``observed`` is over (time, lead, site). The capacity of the largest farm is no such cap.
     """
-    shared = _ceiling(observed, np.broadcast_to(valid, observed.shape))
+    ceiling = _ceiling(observed, np.broadcast_to(valid, observed.shape))
+    greatest = np.fmax.reduce(observed, axis=(0, 1), initial=np.nan)
+    n_capped, n_sites = np.sum(greatest == ceiling), np.sum(~np.isnan(greatest))
+    return ceiling if n_capped > max(n_sites / 2, 1) else np.inf
+
+
+def site_ceilings(observed: Floats, valid: Integers, shared: float) -> Floats:
+    """The value at which each site's observations are capped, or infinity."""
     greatest = np.fmax.reduce(observed, axis=(0, 1), initial=-np.inf)
-    found = np.full(greatest.shape, shared)
-    valid = np.broadcast_to(valid, observed.shape)[..., 0]
+    found = np.where(greatest <= shared, shared, np.inf)
+    valid = np.broadcast_to(valid[..., 0], observed.shape[:2])
     for site in np.flatnonzero((observed == greatest).sum(axis=(0, 1)) >= _LEAST_AT_CEILING):
-        found[site] = min(shared, _ceiling(observed[..., site], valid))
-    return found, shared
+        found[site] = min(found[site], _ceiling(observed[..., site], valid))
+    return found
 
 
 def _ceiling(observed: Floats, valid: Integers) -> float:

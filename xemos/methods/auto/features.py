@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from xemos.inputs.screening import MARKS
-from xemos.inputs.times import DAY, HOUR
+from xemos.inputs.times import DAY
 from xemos.methods.auto import history, leads, powers
-from xemos.methods.cases import Cases, Floats, Integers
+from xemos.methods.auto.sites import Frame, Sites, has_all_seasons
+from xemos.methods.cases import Cases, Floats, Mask
+from xemos.methods.record import Record, stored
+from xemos.methods.request import PLACES
+from xemos.methods.sample import waves
 
 SUBMODELS = ("without history", "with history")
 REGRESSIONS = ("location", "scale")
@@ -20,31 +24,50 @@ AT_NEW_SITE = "location at a new site"
 """A further regression, which uses nothing that must be learnt at the site itself."""
 FURTHER = "predictor "
 """What the feature of a further predictor is called begins with this."""
+INTERCEPT = "intercept"
 
-INTERCEPT, ANOMALY, SPREAD = "intercept", "ensemble mean", "ensemble spread"
-_LEVEL, _VALUE = "usual forecast", "ensemble mean, uncentred"
-_ANNUAL = ("season, sine", "season, cosine")
-_HALF_ANNUAL = ("season, second sine", "season, second cosine")
-_SEASONAL_SLOPE = ("season, sine by ensemble mean", "season, cosine by ensemble mean")
-_DAILY = ("time of day, sine", "time of day, cosine")
-_CHANGE, _SIDES = "previous run", leads.SIDES
-_LOG_SPREAD, _LOG_MEAN = "ensemble spread, logarithm", "ensemble mean, logarithm"
-_SQUASHED = ("ensemble mean, squashed", "ensemble mean, size of anomaly")
-_UNREST = ("previous run, size of change", "lead before and after, size of change")
-_ZEROS = ("share of members at zero", "share of members at zero, all")
-_ROOM = "room below the upper bound"
-_CENSORING = "ensemble mean, nearness to a bound"
-_LEAD, _SIZE = "lead", "size of the site"
-
-_SEASONAL_FIRMNESS = 8.0
-"""A year shows each season only once, so the finer seasonal terms are shrunk harder."""
-_SCALE_FIRMNESS = 4.0
+_LEAST_SIZE_SHARE = 0.1
+"""This share of the usual error is added to a size before its logarithm is taken."""
 _MOST_WITH_SIDES = 12
+"""With more further predictors, their values at the neighbouring leads would swamp the trees."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizes(Record):
+    """What the features are measured by. All are in each site's scale."""
+
+    usual_size: float = stored("root mean square error of the raw forecast")
+    added_variance: float = stored("variance that the raw ensemble lacks")
+    anomaly_size: float = stored("standard deviation of the forecasts about the usual one")
+    has_all_seasons: float = stored("1 if the training period goes round the year")
+    lead_gaps: Floats = stored("microseconds to the neighbouring leads", "lead_side", by_lead=True)
+
+    @classmethod
+    def of(cls, cases: Cases, used: Mask, frame: Frame, sites: Sites) -> Sizes:
+        """From the cases in ``used``."""
+        mean, std = (x / sites.site_scale for x in powers.ensemble_moments(cases, frame.power))
+        error = powers.raised(cases.observed, frame.power) / sites.site_scale - mean
+        squared = max(np.mean(error[used] ** 2), 1e-12)
+        return cls(
+            usual_size=np.sqrt(squared),
+            added_variance=max(squared - np.mean(std[used] ** 2), _LEAST_SIZE_SHARE * squared),
+            anomaly_size=np.std(sites.anomalies(cases, mean)[used]),
+            has_all_seasons=has_all_seasons(cases, used),
+            lead_gaps=leads.gaps(leads.lengths(cases)),
+        )
+
+    @property
+    def floor(self) -> float:
+        """What is added to a size before its logarithm is taken."""
+        return _LEAST_SIZE_SHARE * self.usual_size
 
 
 @dataclass(frozen=True)
 class Design:
-    """The features of one model. The settings alone decide them."""
+    """The features of one model. The settings alone decide them.
+
+    In a feature's name, what follows a comma tells one form of it from another.
+    """
 
     groups: tuple[str, ...]
     further: tuple[str, ...]
@@ -58,130 +81,104 @@ class Design:
         return tuple(dict.fromkeys(name for names in lists for name in names))
 
     def columns(self, use: str, with_history: bool) -> list[int]:
-        """The columns that a regression or the "trees" read, the chief ones first."""
-        return [self.names.index(name) for name in self._names(use, with_history)]
+        """The columns that a regression or the "trees" read, the main ones first."""
+        return [self.column_of[name] for name in self._names(use, with_history)]
 
-    def n_own(self, use: str, with_history: bool) -> int:
-        """How many of a regression's columns come before the further predictors."""
-        return len(self._names(use, with_history)) - len(self.further)
+    @functools.cached_property
+    def column_of(self) -> dict[str, int]:
+        """By the feature's name."""
+        return {name: column for column, name in enumerate(self.names)}
 
-    def firmness(self, use: str, with_history: bool) -> Floats:
-        """How much harder than usual each coefficient of a regression is shrunk."""
-        is_fine = np.isin(self._names(use, with_history), (*_HALF_ANNUAL, *_SEASONAL_SLOPE))
-        return np.where(is_fine, _SEASONAL_FIRMNESS, 1.0) * (
-            _SCALE_FIRMNESS if use == "scale" else 1
-        )
+    def forms_of(self, predictor: str) -> list[int]:
+        """The columns that a further predictor gives, with its plain value first."""
+        names = [FURTHER + predictor, *(f"{FURTHER}{predictor}, {side}" for side in self._sides)]
+        return [self.column_of[name] for name in names]
 
     @property
-    def with_sides(self) -> tuple[str, ...]:
-        """The further predictors that the trees also see at the neighbouring leads."""
-        return self.further if len(self.further) <= _MOST_WITH_SIDES else ()
+    def _sides(self) -> tuple[str, ...]:
+        return leads.SIDES if len(self.further) <= _MOST_WITH_SIDES else ()
 
     def _names(self, use: str, with_history: bool) -> list[str]:
         errors, sizes = (history.LOCATION, history.SCALE) if with_history else ((), ())
+        annual, daily = _waves_of("season", 1), _waves_of("time of day", 2)
         groups = [f"group {group}" for group in self.groups]
         further = [FURTHER + name for name in self.further]
-        log_mean, bounded = (
-            ([_LOG_MEAN], [*_ZEROS, _ROOM, _CENSORING]) if self.is_censored else ([], [])
-        )
-        if use == "location":
-            names = [
-                INTERCEPT,
-                ANOMALY,
-                *errors[:1],
-                SPREAD,
-                *_ANNUAL,
-                *errors[1:],
-                _LEVEL,
-                *_DAILY,
-            ]
-            names += [*_HALF_ANNUAL, *_SEASONAL_SLOPE, _CHANGE, *_SIDES, *log_mean, *bounded]
-            return names + groups + further
-        if use == AT_NEW_SITE:
-            names = [INTERCEPT, _VALUE, *errors[:1], SPREAD, *_ANNUAL, *errors[1:], *_DAILY]
-            return [*names, _CHANGE, *log_mean, *bounded, *groups, *self.places, *further]
+        bounded = ["ensemble mean, logarithm", "ensemble mean, nearness to a bound"]
+        bounded = [*bounded, "share of members at zero"] if self.is_censored else []
+        if use in ("location", AT_NEW_SITE):
+            is_new = use == AT_NEW_SITE
+            names = [INTERCEPT, "ensemble mean, uncentred" if is_new else "ensemble mean"]
+            names += [*errors[:1], "ensemble spread", *annual, *daily, *errors[1:], "previous run"]
+            names += [*self.places] if is_new else ["usual forecast", *leads.SIDES]
+            return names + bounded + groups + further
         if use == "scale":
-            names = [INTERCEPT, _LOG_SPREAD, *sizes, *log_mean, *_ANNUAL, *_SQUASHED, _LEVEL]
-            return [*names, *_DAILY, *_HALF_ANNUAL, *_UNREST, *bounded, *further]
-        names = [_VALUE, ANOMALY, _LEVEL, SPREAD, *_ANNUAL, *_DAILY, _CHANGE, *_SIDES, _LEAD, _SIZE]
-        names += [*bounded[::2], *groups, *self.places, *errors, *sizes, *further]
-        return names + [f"{FURTHER}{name}, {side}" for name in self.with_sides for side in _SIDES]
+            names = [INTERCEPT, "ensemble spread, logarithm", *sizes, *bounded[:1], *annual]
+            names += ["ensemble mean, squashed", "ensemble mean, size of anomaly", "usual forecast"]
+            names += [*daily, "previous run, size of change", "neighbouring leads, size of change"]
+            return names + bounded[1:] + further
+        names = ["ensemble mean, uncentred", "ensemble mean", "usual forecast", "ensemble spread"]
+        names += [*annual, *daily[:2], "previous run", *leads.SIDES, "lead", "size of the site"]
+        names += [*bounded[2:], *groups, *self.places, *errors, *sizes, *further]
+        return names + [f"{name}, {side}" for name in further for side in self._sides]
 
     def values(
-        self,
-        cases: Cases,
-        mean: Floats,
-        std: Floats,
-        start: Floats,
-        upper: Any,
-        scaling: Mapping[str, Any],
+        self, cases: Cases, frame: Frame, sites: Sites, sizes: Sizes, shift: Floats, moments: Any
     ) -> Iterator[tuple[str, Any]]:
         """The features that need no earlier run, over the cases. Those left out are constant.
 
-        ``start`` is the location of the law that the raw ensemble suggests. Like the mean, the
-        standard deviation and the upper bound, it is in each site's unit.
+        ``moments`` are the ensemble's mean and standard deviation in each site's scale, and
+        ``shift`` is what censoring adds to the location of the law that has them.
         """
-        floor, clock = scaling["least_size"], cases.clock
-        cycle = scaling["daily_cycle"].T[valid_hours(cases)[..., 0]]
-        known = mean - scaling["usual_forecast"] - np.nan_to_num(cycle)
-        anomaly = np.nan_to_num(known)
-        # Where zero means nothing, a value over its site's unit means nothing either.
-        common = 1.0 if scaling["is_never_negative"] else scaling["site_unit"] / scaling["unit"]
-        squashed = anomaly / (scaling["anomaly_size"] + floor)
-        yield from ((_VALUE, mean * common), (_LEVEL, (mean - anomaly) * common))
-        yield from ((ANOMALY, anomaly), (SPREAD, std))
-        yield from ((_LEAD, clock.lead / DAY), (_SIZE, np.log(scaling["site_unit"])))
-        yield _LOG_SPREAD, np.log(std + floor)
-        yield from zip(
-            _SQUASHED, (np.arcsinh(squashed), np.arcsinh(abs(squashed) / 3)), strict=True
-        )
-        yield from zip(_DAILY, _waves(clock.valid % DAY / DAY), strict=True)
-        if scaling["has_all_seasons"]:
-            annual = _waves(clock.season)
-            yield from zip(_ANNUAL + _HALF_ANNUAL, annual + _waves(2 * clock.season), strict=True)
-            yield from zip(_SEASONAL_SLOPE, (anomaly * wave for wave in annual), strict=True)
+        (mean, std), floor, clock, scale = moments, sizes.floor, cases.clock, sites.site_scale
+        known = sites.anomalies(cases, mean)
+        anomaly = np.where(np.isnan(known), 0.0, known)
+        # Where zero means nothing, a value over its site's scale means nothing either.
+        common = 1.0 if frame.is_never_negative else scale / frame.standardising_scale
+        relative = anomaly / (sizes.anomaly_size + floor)
+        yield "ensemble mean", anomaly
+        yield "ensemble mean, uncentred", mean * common
+        yield "ensemble mean, squashed", np.arcsinh(relative)
+        yield "ensemble mean, size of anomaly", np.arcsinh(abs(relative) / 3)
+        yield "usual forecast", (mean - anomaly) * common
+        yield "ensemble spread", std
+        yield "ensemble spread, logarithm", np.log(std + floor)
+        yield "lead", clock.lead / DAY
+        yield "size of the site", np.log(scale)
+        yield from zip(_waves_of("time of day", 2), waves(clock.valid % DAY / DAY, 2), strict=True)
+        if sizes.has_all_seasons:
+            yield from zip(_waves_of("season", 1), waves(clock.season, 1), strict=True)
 
-        gaps = scaling["lead_gaps"]
-        sides = [np.nan_to_num(leads.step(known, clock.lead, gaps[:, side])) for side in (0, 1)]
-        yield from zip(_SIDES, sides, strict=True)
-        yield _UNREST[1], np.log(abs(sides[0]) + abs(sides[1]) + floor)
-        del known, sides, cycle
+        steps = (leads.step(known, clock.lead, gap) for gap in sizes.lead_gaps.T)
+        before, after = (np.where(np.isnan(step), 0.0, step) for step in steps)
+        yield from zip(leads.SIDES, (before, after), strict=True)
+        yield "neighbouring leads, size of change", np.log(abs(before) + abs(after) + floor)
 
-        power, unit = float(scaling["power"]), scaling["site_unit"]
         if self.is_censored:
-            yield _CENSORING, start - mean
-        if scaling["is_never_negative"]:
-            yield _LOG_MEAN, np.log(np.maximum(mean, 0) + floor)
-            yield from zip(_ZEROS, (cases.terms["zero_fraction"], mean <= 0), strict=True)
-        if np.isfinite(upper).any():
-            yield _ROOM, np.log(np.maximum(upper - mean, 0) + floor)
-        plain = powers.raised(cases.terms["mean"], power)
+            yield "ensemble mean, nearness to a bound", shift
+        if frame.is_never_negative:
+            yield "ensemble mean, logarithm", np.log(np.maximum(mean, 0) + floor)
+            yield "share of members at zero", cases.terms["zero_fraction"]
+        plain = powers.raised(cases.terms["mean"], frame.power) if self.groups else mean
         for group in self.groups:
-            own = powers.raised(cases.terms[f"mean:{group}"], power)
-            yield f"group {group}", (own - plain) / unit
+            own = powers.raised(cases.terms[f"mean:{group}"], frame.power)
+            yield f"group {group}", (own - plain) / scale
         for axis in self.places:
-            yield axis, scaling["site_position"][:, PLACES.index(axis)]
+            yield axis, sites.site_position[:, PLACES.index(axis)]
         for name in self.further:
             term = np.where(np.isin(cases.terms[name], MARKS), np.nan, cases.terms[name])
             yield FURTHER + name, term
-            for side, label in enumerate(_SIDES if self.with_sides else ()):
-                step = leads.step(term, clock.lead, gaps[:, side])
-                yield f"{FURTHER}{name}, {label}", term + step
+            for side, gap in zip(self._sides, sizes.lead_gaps.T, strict=False):
+                step = leads.step(term, clock.lead, gap)
+                yield f"{FURTHER}{name}, {side}", term + np.where(np.isnan(step), 0.0, step)
 
 
-PLACES = ("latitude", "longitude", "height")
+def from_history(past: history.Past, sites: Sites, sizes: Sizes) -> Iterator[tuple[str, Floats]]:
+    """The features that earlier runs give."""
+    change = past.run_change() / sites.site_scale
+    yield "previous run", change
+    yield "previous run, size of change", np.log(abs(change) + sizes.floor)
+    yield from past.features(sites.site_scale, sizes.floor, sizes.usual_size)
 
 
-def from_previous_run(change: Floats, floor: float) -> Iterator[tuple[str, Floats]]:
-    """The features from the change of the forecast since the run before."""
-    yield _CHANGE, change
-    yield _UNREST[0], np.log(abs(change) + floor)
-
-
-def valid_hours(cases: Cases) -> Integers:
-    """The hour of the day of each valid time, over (time, lead, 1)."""
-    return np.broadcast_to(cases.clock.valid % DAY // HOUR, (*cases.shape[:2], 1))
-
-
-def _waves(share: Any) -> tuple[Floats, Floats]:
-    return np.sin(2 * np.pi * share), np.cos(2 * np.pi * share)
+def _waves_of(cycle: str, count: int) -> list[str]:
+    return [f"{cycle}, {wave} {k + 1}" for k in range(count) for wave in ("sine", "cosine")]

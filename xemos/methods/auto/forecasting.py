@@ -2,38 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from xemos.methods.auto import censoring, features, powers
+from xemos.methods.auto import powers
 from xemos.methods.auto.calibration import LIGHT_TAILS
-from xemos.methods.auto.features import Design
-from xemos.methods.auto.history import Past, usable_std
-from xemos.methods.auto.sample import Sample, make_sample
-from xemos.methods.auto.submodel import COEFFICIENTS, Submodel
+from xemos.methods.auto.history import Past
+from xemos.methods.auto.likelihood import towards
+from xemos.methods.auto.local import Local
+from xemos.methods.auto.shared import Shared
+from xemos.methods.auto.sites import Sites, valid_hours
+from xemos.methods.auto.table import Table, tabulate
 from xemos.methods.base import Arrays
-from xemos.methods.cases import Cases
+from xemos.methods.cases import Cases, Floats, Mask
+from xemos.methods.distributional import matching
 from xemos.numeric.status import Status, flag
-
-_BY_SUBMODEL = (
-    "scale_limits",
-    "chief_coefficient",
-    "trees",
-    "tree_weight",
-    "trust",
-    "new_site_hour_coefficient",
-)
-_USUALLY = 0.5
 
 
 def raw_forecast(cases: Cases, power: float, bounds: Any = (-np.inf, np.inf)) -> Arrays:
     """A law with the mean and the spread of the raw ensemble."""
-    location, scale = powers.moments(cases.terms["mean"], usable_std(cases), power)
     lower, upper = (powers.raised(bound, power) for bound in bounds)
-    scale = censoring.latent_std(location, scale, lower, upper)
-    location = censoring.latent_mean(location, scale, lower, upper)
+    location, scale = matching.uncensored(*powers.ensemble_moments(cases, power), lower, upper)
     return {
         "location": location,
         "scale": np.where(np.isnan(location), np.nan, scale),
@@ -42,84 +32,59 @@ def raw_forecast(cases: Cases, power: float, bounds: Any = (-np.inf, np.inf)) ->
     }
 
 
-def forecast(
-    design: Design, cases: Cases, bounds: Any, fitted: Mapping[str, Any], past: Past
-) -> Arrays:
+def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Past) -> Arrays:
     """The parameters of each case's Student t law, on the scale of the power, and its flags."""
-    used = ~np.isnan(cases.terms["mean"])
+    used, training = ~np.isnan(cases.terms["mean"]), shared.training
     results = {name: np.full(used.shape, np.nan) for name in ("location", "scale", "shape")}
     results["status"] = np.zeros(used.shape, np.int32)
     if not used.any():
         return results
-    sample = make_sample(design, cases, used, bounds, fitted, past)[0]
-    is_young = ~(fitted["site_is_mature"] > 0)
+    design, basis = shared.submodels[0].design, (shared.frame, sites, shared.sizes)
+    table = tabulate(design, cases, used, basis, past, training.feature_statistics)[0]
+    is_young, band = ~(local.site_is_mature > 0), table.band
     # Among sites with all seasons, a young one would have its one season for its climate.
-    is_new_site = is_young if fitted["has_all_seasons"] else ~(fitted["site_cases"] > 0)
-    is_new = [
-        ~(fitted["lead_cases"] > 0)[sample.lead, sample.hour],
-        is_new_site[sample.site],
+    is_new_site = (is_young if shared.sizes.has_all_seasons else ~(local.site_cases > 0))[table.site]
+    hour = np.broadcast_to(valid_hours(cases), used.shape)[used]
+    is_new_lead = ~(training.lead_cases > 0)[table.lead_number, hour]
+    laws = [
+        one.predict(table, local.site_coefficient[:, k], is_new_site)
+        for k, one in enumerate(shared.submodels)
     ]
-    band, laws = sample.band, []
-    for k in range(2 if fitted["history_weight"].any() else 1):
-        submodel = Submodel(design, bool(k), float(fitted["power"]))
-        laws.append(submodel.predict(sample, _of_submodel(fitted, k), is_new[1]))
 
-    def corrected(k: int, log_scale: Any) -> tuple[Any, Any]:
-        """The log-scale, and the inverse of the degrees of freedom, after the last correction."""
-        added = sum(v * new for v, new in zip(fitted["variance_if_new"][k], is_new, strict=True))
-        log_scale = log_scale + fitted["log_factor"][k][band] + np.log1p(added) / 2
-        return log_scale, 1 / fitted["degrees_of_freedom"][k][band]
+    def spread_of(k: int, log_scale: Floats) -> Floats:
+        """The log scale, and the inverse of the degrees of freedom, after the last correction."""
+        of_lead, of_site = shared.submodels[k].corrections.variance_if_new
+        widening = np.log1p(of_lead * is_new_lead + of_site * is_new_site) / 2
+        own = shared.spreads[k]
+        return np.array([log_scale + own.log_factor[band] + widening, 1 / own.degrees_of_freedom[band]])
 
-    location, spread = laws[0].location, corrected(0, laws[0].log_scale)
-    if len(laws) == 2:
-        shift, stretch = fitted["history_weight"][:, band] * np.subtract(laws[1], laws[0])
-        support = past.support[used]
-        location = location + support * shift
+    location, spread = laws[0].location, spread_of(0, laws[0].log_scale)
+    if len(laws) > 1:
+        informed, support = towards(*laws, *training.history_weight[:, band]), past.support[used]  # type: ignore[call-arg]
+        location = location + support * (informed.location - location)
         # History narrows the forecast only while it is as fresh as it was in training.
-        reliance = support * past.freshness(float(fitted["usual_age"]))[used]
-        informed = corrected(1, laws[0].log_scale + stretch)
-        spread = tuple(a + reliance * (b - a) for a, b in zip(spread, informed, strict=True))
+        reliance = support * past.freshness(training.usual_age)[used]
+        spread += reliance * (spread_of(1, informed.log_scale) - spread)
 
-    unit = fitted["site_unit"][sample.site]
-    lacks_a_predictor, lost_variance = _missing_predictors(design, sample, fitted)
-    results["location"][used] = location * unit
-    results["scale"][used] = np.sqrt(np.exp(2 * spread[0]) + lost_variance) * unit
+    scale = sites.site_scale[table.site]
+    lacks_a_predictor, lost_variance = _missing_predictors(table, shared)
+    least, greatest = training.forecast_range
+    excess = abs(table.start_location - np.clip(table.start_location, least, greatest))
+    results["location"][used] = location * scale
+    results["scale"][used] = np.sqrt(np.exp(2 * spread[0]) + lost_variance) * scale
     results["shape"][used] = 1 / spread[1]
     results["status"][used] = (
-        flag(is_new[0] | is_young[sample.site], Status.POOLED)
+        flag(is_new_lead | is_young[table.site], Status.POOLED)
         | flag(lacks_a_predictor, Status.TERM_DROPPED)
-        | flag(_is_unprecedented(sample, *fitted["forecast_range"]), Status.REGULARISED)
+        # So far outside the forecasts of training, the raw one passes almost uncorrected.
+        | flag(excess > greatest - least, Status.REGULARISED)
     )
     return results
 
 
-def _of_submodel(fitted: Mapping[str, Any], k: int) -> Arrays:
-    """One submodel's arrays as its fit gave them. A new lead or site has zeros."""
-    own = {name: fitted[name][k] for name in _BY_SUBMODEL}
-    own["new_site_lead_coefficient"] = np.nan_to_num(fitted["new_site_lead_coefficient"][:, k])
-    for name, axis in COEFFICIENTS.items():
-        own[name] = np.nan_to_num(np.moveaxis(fitted[name].take(k, axis), axis, 0))
-    return own
-
-
-def _is_unprecedented(sample: Sample, least: float, greatest: float) -> Any:
-    """Whether the raw forecast lies so far outside those of training that it passes uncorrected."""
-    return abs(sample.location - np.clip(sample.location, least, greatest)) > greatest - least
-
-
-def _missing_predictors(
-    design: Design, sample: Sample, fitted: Mapping[str, Any]
-) -> tuple[Any, Any]:
-    """Whether a usual further predictor is missing, and the variance that it would have explained.
-
-    Its mean stands in for it and its variance is 1, so that is the square of its coefficient.
-    """
-    lacks, variance = np.zeros(len(sample.features), bool), np.zeros(len(sample.features))
-    slopes = fitted["shared_coefficient"][0, 0] + np.nan_to_num(fitted["lead_coefficient"][:, 0, 0])
-    for name in design.further:
-        column = design.names.index(features.FURTHER + name)
-        is_usual = fitted["feature_presence"][sample.lead, column] > _USUALLY
-        is_missing = is_usual & np.isnan(sample.features[:, column])
-        lacks |= is_missing
-        variance += is_missing * slopes[sample.lead, column] ** 2
-    return lacks, variance
+def _missing_predictors(table: Table, shared: Shared) -> tuple[Mask, Floats]:
+    """Whether a predictor is missing that this lead mostly had, and the variance that is lost."""
+    design, training = shared.submodels[0].design, shared.training
+    columns = [design.forms_of(name)[0] for name in design.further]
+    lacks = table.lacks & (training.predictor_presence[:, columns] > 0.5)[table.lead_number]
+    return lacks.any(axis=1), lacks @ training.explained_variance[columns]

@@ -1,32 +1,26 @@
-"""What the latest observations say, on the scale that one window has chosen."""
+"""What the latest observations say, on the scale of the power that a fit has chosen."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from xemos import numeric
 from xemos.inputs.times import DAY
-from xemos.methods.auto import outliers, powers
+from xemos.methods.auto import powers
 from xemos.methods.cases import Cases, Floats
 from xemos.predictors.names import HALF_LIVES, LATEST_ERROR_REACH, RUN_CHANGE_REACH
 
-_LONG, _WEEK, _SHORT, _LAST = 20, 7, 2, 0.3
+_LONG, _WEEK, _SHORT = 20, 7, 2
+"""Half-lives in days: of a site's bias, of the trust in a record that stops, and of a spell."""
 _CASES_FOR_BIAS, _CASES_FOR_SUPPORT = 8, 3
 """With fewer fresh cases, the longest average and the shorter ones fade towards zero."""
 REACH = (HALF_LIVES * _LONG + 1) * DAY
 
-LONG_ERROR = "error of recent weeks"
-USUAL_OBSERVATION = "observations of recent weeks"
 LOCATION = (
-    LONG_ERROR,
-    "error of the last week",
+    "error of recent weeks",
     "error of recent days",
-    "error of the last day",
-    USUAL_OBSERVATION,
-    "observations of recent days",
     "latest error, for hours",
     "latest error, for days",
     "latest observation, for hours",
@@ -36,10 +30,14 @@ SCALE = ("size of the errors of recent weeks", "size of the errors of recent day
 
 
 class Past:
-    """The runs up to the last of some cases. Results are over those cases."""
+    """The runs up to the last of some cases. Results are over those cases.
 
-    def __init__(self, cases: Cases, scaling: Mapping[str, Any], delay: int) -> None:
-        power = float(scaling["power"])
+    ``screen`` gives the observations of the earlier cases that are to be believed.
+    """
+
+    def __init__(
+        self, cases: Cases, power: float, screen: Callable[[Cases], Floats], delay: int
+    ) -> None:
         whole, times = cases.history
         issued = np.broadcast_to(whole.clock.issued, (whole.shape[0], 1, 1)).ravel()
         wait = int((whole.clock.known - whole.clock.issued).max())
@@ -51,11 +49,15 @@ class Past:
             for array in (past.clock.valid, past.clock.known)
         )
         self._runs = numeric.history.RunTimes(issued[first : times[-1] + 1], valid, known, delay)
-        self._mean = powers.moments(past.terms["mean"], usable_std(past), power)[0]
-        observed = np.nan if past.observed is None else outliers.screened(past, scaling)
+        self._mean, std = powers.ensemble_moments(past, power)
+        observed = np.nan if past.observed is None else screen(past)
         self._error = powers.raised(observed, power) - self._mean
+        self.moments = self._mean[self._times], std[self._times]
+        """The ensemble's mean and standard deviation."""
 
-        self.support = np.minimum(*(self._average(self._error, d)[1] for d in (_LONG, _WEEK)))
+        self._long, self._long_support = self._average(self._error, _LONG)
+        self._bias = self._long * self._long_support
+        self.support = np.minimum(self._long_support, self._average(self._error, _WEEK)[1])
         """From 0 to 1, how far the observations are both many and recent enough to rely on."""
         self._latest, age = numeric.history.latest_value(
             self._error, self._runs, LATEST_ERROR_REACH
@@ -73,42 +75,29 @@ class Past:
         return np.exp2(-overdue / (self._lead + usual_age + DAY / 4))
 
     def features(
-        self, unit: Floats, floor: float, usual_size: float
+        self, site_scale: Floats, floor: float, usual_size: float
     ) -> Iterator[tuple[str, Floats]]:
-        """The features in `LOCATION` and `SCALE`, in each site's unit. All fade to zero.
+        """The features in `LOCATION` and `SCALE`, in each site's scale. All fade to zero.
 
         Those of shorter memory are departures from the longest, which then stands in for them.
         """
-        mean, observed = self._mean[self._times], self._error + self._mean
-        plain, long_support = self._average(self._error, _LONG)
-        bias = plain * long_support
+        mean, observed, bias = self.moments[0], self._error + self._mean, self._bias
         short, short_support = self._average(self._error, _SHORT)
-        last, last_support = self._average(self._error, _LAST)
-        usual = self._average(observed, _LONG)[0]
-        yield LOCATION[0], bias / unit
-        week, week_support = self._average(self._error, _WEEK)
-        yield LOCATION[1], (week - bias) * week_support / unit
-        del week, week_support
-        yield LOCATION[2], (short - bias) * short_support / unit
-        yield LOCATION[3], (last - bias) * last_support / unit
-        yield LOCATION[4], (usual - mean) * long_support / unit
-        yield LOCATION[5], (self._average(observed, _SHORT)[0] - usual) * short_support / unit
-        del last, last_support, usual
+        yield LOCATION[0], bias / site_scale
+        yield LOCATION[1], (short - bias) * short_support / site_scale
 
         newest = numeric.history.latest_value(observed, self._runs, LATEST_ERROR_REACH)[0]
         days = np.where(self.age < LATEST_ERROR_REACH, (self.age + self._lead) / DAY, np.inf)
+        fading = [np.exp2(-days / half_life) / site_scale for half_life in (0.25, 3.0)]
         departures = self._latest[self._times] - bias, newest[self._times] - mean
-        for names, departure in zip((LOCATION[6:8], LOCATION[8:]), departures, strict=True):
-            for name, half_life in zip(names, (0.25, 3.0), strict=True):
-                yield name, departure * np.exp2(-days / half_life) / unit
-        del newest, departures, days
+        yield from zip(LOCATION[2:], (a * b for a in departures for b in fading), strict=True)
 
         def log_size(average: Floats, half_life: float) -> Floats:
             squares = self._average(self._error**2, half_life)[0] - bias * (2 * average - bias)
-            return np.log(np.sqrt(np.maximum(squares, 0)) / unit + floor)
+            return np.log(np.sqrt(np.maximum(squares, 0)) / site_scale + floor)
 
-        size = log_size(plain, _LONG)
-        yield SCALE[0], (size - np.log(usual_size + floor)) * long_support
+        size = log_size(self._long, _LONG)
+        yield SCALE[0], (size - np.log(usual_size + floor)) * self._long_support
         yield SCALE[1], (log_size(short, _SHORT) - size) * short_support
 
     def _average(self, values: Floats, days: float) -> tuple[Floats, Floats]:
@@ -117,8 +106,3 @@ class Past:
         return numeric.history.recent_average(
             values, self._runs, days * DAY, reach, self._times, enough
         )
-
-
-def usable_std(cases: Cases) -> Floats:
-    """The ensemble's standard deviation, or zero where only its mean is known."""
-    return np.nan_to_num(cases.terms["std"], nan=0.0, posinf=0.0)

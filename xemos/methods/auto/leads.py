@@ -1,14 +1,34 @@
-"""The leads on either side of each lead, even where the data to predict lack some."""
+"""The bands of leads, and the leads on either side of each, even where the data lack some."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from xemos.methods.cases import Floats
+from xemos.inputs.times import HOUR
+from xemos.methods.cases import Cases, Floats, Integers
 
 SIDES = ("lead before", "lead after")
+BANDS = 14
+"""Each band ends at twice the lead of the one before: 1.5, 3, 6, 12, 24 hours, and so on to a year."""
+
+
+def lengths(cases: Cases) -> Integers:
+    """The length of each lead along the cases' second axis, in microseconds."""
+    return np.broadcast_to(np.ravel(cases.clock.lead), cases.shape[1:2])
+
+
+def bands(cases: Cases) -> NDArray[np.int32]:
+    """The band of each of those leads."""
+    return band_of(lengths(cases))
+
+
+def band_of(lead: Any) -> NDArray[np.int32]:
+    """The band of leads that are this long."""
+    doublings = np.ceil(np.log2(np.maximum(lead / (1.5 * HOUR), 1)))
+    return np.asarray(np.minimum(doublings, BANDS - 1), np.int32)
 
 
 def gaps(lead: Any) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xemos.methods.cases import Floats
+from xemos.methods.cases import Cases, Floats
 
 _NEARLY_NORMAL = 1e4
 """Beyond this shape, differences of log-gamma functions lose more digits than a series does."""
@@ -15,6 +15,11 @@ _NEARLY_NORMAL = 1e4
 def raised(values: Any, power: float) -> Any:
     """The values to a power. Under any power but 1, those below zero count as zero."""
     return values if power == 1 else np.maximum(values, 0.0) ** power
+
+
+def ensemble_moments(cases: Cases, power: float) -> tuple[Floats, Floats]:
+    """The `moments` of the ensemble. Where only its mean is known, it has no spread."""
+    return moments(cases.terms["mean"], np.nan_to_num(cases.terms["std"], posinf=0.0), power)
 
 
 @np.errstate(all="ignore")

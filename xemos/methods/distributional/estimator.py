@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from xemos.methods.base import Arrays, Estimator
+from xemos.methods.base import Arrays, Estimator, Sampling
 from xemos.methods.cases import Cases
 from xemos.methods.distributional.losses import Laws, Loss, parameters_of
 from xemos.methods.distributional.start import Start
@@ -18,6 +18,8 @@ from xemos.methods.sample import Sample, without_repeats
 from xemos.numeric.status import Status, flag
 
 _MIN_CASES = 12
+_SAMPLING = Sampling(most_cases=500_000, most_sites=4096)
+"""Boosting or trees on a sample of this size take about 0.5 GB."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,10 @@ class DistributionalEstimator(Estimator):
         return self.inputs
 
     @property
+    def sampling(self) -> Sampling:
+        return _SAMPLING
+
+    @property
     def start(self) -> Start:
         """The regression that corrects the ensemble."""
         return Start(self.family, self.loss, self.safeguards)
@@ -53,23 +59,25 @@ class DistributionalEstimator(Estimator):
         """The cases as a flat list."""
         return Sample.of(cases, self.terms, 0.0 if self.family.nonnegative else -np.inf)
 
+    def counts(self, cases: Cases) -> Any:
+        counted = np.isfinite(cases.observed + cases.terms["mean"] + cases.terms.get("std", 0.0))
+        return counted & (cases.observed > 0) if self._leaves_zero_out else counted
+
+    @property
+    def _leaves_zero_out(self) -> bool:
+        return self.loss == "log" and not self.family.zero_is_possible
+
     def fit_window(self, cases: Cases) -> Arrays:
-        sample, flags = self.sample_of(cases), Status(0)
-        usable = sample.can_train
-        if self.loss == "log" and not self.family.zero_is_possible:
-            flags |= Status.ZERO_LEFT_OUT if (sample.observed[usable] == 0).any() else 0
-            usable &= sample.observed > 0
-        sample = sample.take(usable)
-        count = {"n_cases": round(sample.weights.sum())}
-        if sample.weights.sum() < self.min_cases:
-            return count | {"status": flags | Status.TOO_FEW_CASES}
+        sample = self.sample_of(cases)
+        has_zero = self._leaves_zero_out and (sample.observed[sample.has_forecast] == 0).any()
+        sample = sample.take(self.counts(cases).ravel())
         fitted = self.fit_sample(sample, cases)
         laws, _ = self.laws(sample, fitted)
         if fitted["error_std"] > 0:
             fitted["loss"] = Loss(self.family, self.loss, sample, laws.unit).mean(laws)
         elif self.loss == "crps":
             fitted["loss"] = 0.0
-        return fitted | count | {"status": flags | fitted["status"]}
+        return fitted | {"status": flag(has_zero, Status.ZERO_LEFT_OUT) | fitted["status"]}
 
     def predict(self, cases: Cases, fitted: Mapping[str, Any]) -> Arrays:
         sample = self.sample_of(cases)

@@ -24,6 +24,11 @@ class Laws(NamedTuple):
     unit: Floats
     """The typical size of each case's error, in the observation's units."""
 
+    def take(self, rows: Any) -> Laws:
+        """The laws of some of the cases."""
+        unit = self.unit[rows] if self.unit.ndim else self.unit
+        return Laws(self.location[rows], self.log_scale[rows], self.third, unit)
+
 
 class Derivatives(NamedTuple):
     """Each case's loss, and its derivatives by location, log scale and any third parameter."""

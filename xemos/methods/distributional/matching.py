@@ -13,11 +13,12 @@ from xemos.methods.cases import Floats
 
 _RAREST = 0.05
 """However dry the ensemble, this much probability stays off the bound."""
+LOGISTIC_PER_STD = math.sqrt(3) / math.pi
 
 
 def scale_per_std(family: Any) -> float:
     """The scale of the family's uncut law, roughly, if its standard deviation is 1."""
-    return math.sqrt(3) / math.pi if "logistic" in family.name else 1.0
+    return LOGISTIC_PER_STD if "logistic" in family.name else 1.0
 
 
 def censoring(
@@ -35,6 +36,26 @@ def censoring(
     distance = room / np.where(std > 0, std, np.inf)
     shift, log_stretch = (np.interp(distance, table[0], column, right=0.0) for column in table[1:])
     return np.where(mean - lower <= upper - mean, shift, -shift) * std, log_stretch
+
+
+def uncensored(
+    mean: Floats, std: Floats, lower: Any, upper: Any, added_variance: float = 0.0
+) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of the normal law that censoring gives these moments.
+
+    With an ``added_variance``, the law is that much wider before censoring, and keeps its mean.
+    """
+    if np.isinf(lower).all() and np.isinf(upper).all():
+        return mean, np.sqrt(std**2 + added_variance)
+    family = numeric.families.family_named("censored_normal")
+    stretch = np.exp(censoring(family, mean, std, lower, upper)[1])
+    width = np.sqrt((stretch * std) ** 2 + added_variance)
+    distance, shift, log_stretch = _table(family.name)
+    per_width = np.exp(-log_stretch)
+    room = np.maximum(np.minimum(mean - lower, upper - mean), 0.0)
+    distances = room / np.where(width > 0, width, np.inf)
+    shift = width * np.interp(distances, distance * per_width, shift * per_width, right=0.0)
+    return mean + np.where(mean - lower <= upper - mean, shift, -shift), width
 
 
 @functools.cache

@@ -6,11 +6,10 @@ import numpy as np
 
 from xemos.inputs.times import DAY
 from xemos.methods.cases import Floats
-from xemos.methods.sample import Sample
+from xemos.methods.sample import Sample, covers_year
+from xemos.methods.sample import waves as cycles
 
 N_BUMPS = 24
-_LARGEST_GAP = 0.25
-"""The k-th annual harmonic needs a record whose gaps are shorter than this share of its period."""
 
 
 def wave_labels(harmonics: int | None) -> list[str]:
@@ -29,11 +28,7 @@ def waves(sample: Sample, harmonics: int | None) -> Floats:
     """Over (case, wave): 1, two daily harmonics, the annual ones, and the first ones' products."""
     if harmonics is None:
         return np.ones((len(sample), 1))
-
-    def pairs(phase: Floats, count: int) -> list[Floats]:
-        return [f(2 * np.pi * k * phase) for k in range(1, count + 1) for f in (np.sin, np.cos)]
-
-    daily, annual = pairs(sample.valid % DAY / DAY, 2), pairs(sample.season, harmonics)
+    daily, annual = cycles(sample.valid % DAY / DAY, 2), cycles(sample.season, harmonics)
     products = [a * b for a in daily[:2] for b in annual[:2]]
     return np.column_stack([np.ones(len(sample)), *daily, *annual, *products])
 
@@ -45,9 +40,9 @@ def orthonormaliser(sample: Sample, harmonics: int | None) -> Floats:
     """
     values, labels = waves(sample, harmonics), wave_labels(harmonics)
     products = (values.T * sample.weights) @ values / sample.weights.sum()
-    matrix, gap = np.zeros(products.shape), sample.seasonal_gap
+    matrix = np.zeros(products.shape)
     for wave, label in enumerate(labels):
-        if "year" in label and gap * int(label.rpartition(":")[2]) > _LARGEST_GAP:
+        if "year" in label and not covers_year(sample.season, int(label.rpartition(":")[2])):
             continue
         column = np.eye(len(labels))[wave] - matrix @ (matrix.T @ products[wave])
         power = column @ products @ column

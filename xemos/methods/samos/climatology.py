@@ -20,6 +20,7 @@ from xemos.methods.base import Stored
 from xemos.methods.cases import Floats
 from xemos.methods.distributional.start import Guess
 from xemos.methods.samos import bases
+from xemos.methods.samos.pooled import Pooled
 from xemos.methods.samos.smoothing import Field, Smoother, evaluate
 from xemos.methods.sample import ENOUGH_SUPPORT, Sample
 from xemos.methods.scaling import STATISTICS, scaling_of, standardise
@@ -77,31 +78,34 @@ class Climatology:
             ),
         }
 
-    def fit(self, sample: Sample, n_sites: int, unobserved: Sample | None = None) -> dict[str, Any]:
+    def fit(
+        self, sample: Sample, n_sites: int, unobserved: Sample | None, pooled: Pooled
+    ) -> dict[str, Any]:
         """The arrays in `stored`. ``unobserved`` has the cases of sites without observations."""
         both = sample if unobserved is None else _joined(sample, unobserved)
         observed = np.bincount(sample.site, minlength=n_sites) > 0
         places = self._places(both, n_sites)
         fitted = {
-            "wave_weight": bases.orthonormaliser(sample, self.harmonics),
-            "bump": bases.bump_centres(places[observed, :3]),
+            "wave_weight": pooled(bases.orthonormaliser, sample, self.harmonics),
+            "bump": pooled(bases.bump_centres, places[observed, :3]),
         }
         basis = bases.waves(both, self.harmonics) @ fitted["wave_weight"]
         everywhere, paired = (
-            _smoother(part, basis[: len(part)], observed) for part in (both, sample)
+            _smoother(part, basis[: len(part)], observed, pooled) for part in (both, sample)
         )
 
         def features_given(levels: Floats) -> Floats:
             values = _feature_values(places, levels, fitted["bump"])
-            fitted["site_feature_scaling"] = scaling_of(values[observed], np.ones(observed.sum()))
-            return _features(values, fitted["site_feature_scaling"])
+            scaling = pooled(scaling_of, values[observed], np.ones(observed.sum()))
+            fitted["site_feature_scaling"] = scaling
+            return _features(values, scaling)
 
         features = features_given(np.full((n_sites, 2), np.nan))
         mean = everywhere.fit(both.mean, features, len(_BROAD) + 1, near_zero=False)
         anomaly = both.mean - everywhere.at_cases(mean.coefficients)
         # The floor keeps a site whose forecast never varies, as at night, from dividing by zero.
         errors = sample.observed - sample.mean
-        least = 1e-3 * sample.average(abs(errors) + abs(anomaly[: len(sample)])) or 1.0
+        least = 1e-3 * pooled(sample.average, abs(errors) + abs(anomaly[: len(sample)])) or 1.0
         floor = least + 0.1 * everywhere.site_means(abs(anomaly))[both.site]
         size = _log_size(everywhere, abs(anomaly) + floor, features, near_zero=False)
         sizes = np.exp(paired.at_cases(size.coefficients))
@@ -113,23 +117,30 @@ class Climatology:
         relative_size = (abs(departure) + floor[: len(sample)]) / sizes
         ratio = _log_size(paired, relative_size, features, near_zero=True)
         if self.safeguards:
-            share = min(sample.support / ENOUGH_SUPPORT, 1.0) ** 2
+            support, days = pooled(lambda: (sample.support, sample.days))
+            share = min(support / ENOUGH_SUPPORT, 1.0) ** 2
             bias = Field(*(share * part for part in bias))
-            share /= 1 + (_DAYS_FOR_A_RATIO / sample.days) ** 2
+            share /= 1 + (_DAYS_FOR_A_RATIO / days) ** 2
             ratio = Field(*(share * part for part in ratio))
 
         fields = (mean, size, bias, ratio)
         coefficients = np.stack([field.coefficients for field in fields], axis=1)
         coefficients[everywhere.days == 0] = np.nan
+        by_site = {
+            "site_climatology": coefficients,
+            "site_observed": observed.astype(float),
+            "site_bias_variance": bias.variance[:-1].sum(axis=1),
+        }
+        if pooled.is_local:
+            return by_site
         # A new site lacks the forecast's climatology too, and the error of that moves its bias.
         guessed = np.column_stack([field.left_out[:, 0] for field in (mean, size)])
         values = _feature_values(places, guessed, fitted["bump"])
         moved = (_features(values, fitted["site_feature_scaling"]) - features) @ bias.regression
         new_bias = bias.variance[-1].sum() + np.mean(moved[observed] ** 2, axis=0).sum()
-        return fitted | {
-            "site_climatology": coefficients,
-            "site_observed": observed.astype(float),
-            "site_bias_variance": bias.variance[:-1].sum(axis=1),
+        return {
+            **fitted,
+            **by_site,
             "climatology_regression": np.stack([field.regression.T for field in fields]),
             "new_site_variance": np.array([new_bias, mean.variance[-1].sum()]),
         }
@@ -197,12 +208,12 @@ def _joined(first: Sample, second: Sample) -> Sample:
     return dataclasses.replace(first, **arrays)
 
 
-def _smoother(sample: Sample, basis: Floats, observed: Any) -> Smoother:
+def _smoother(sample: Sample, basis: Floats, observed: Any, pooled: Pooled) -> Smoother:
     site_days = np.unique(sample.valid // DAY * observed.size + sample.site)
     days = np.bincount(site_days % observed.size, minlength=observed.size)
     if not sample.valid.any():  # Cases without dates count as a day each.
         days = np.bincount(sample.site, sample.weights, observed.size)
-    return Smoother(sample.site, basis, sample.weights, days.astype(float), observed)
+    return Smoother(sample.site, basis, sample.weights, days.astype(float), observed, pooled)
 
 
 def _feature_values(places: Floats, levels: Floats, bumps: Floats) -> Floats:
@@ -218,7 +229,7 @@ def _features(values: Floats, scaling: Floats) -> Floats:
 def _log_size(smoother: Smoother, sizes: Floats, features: Floats, *, near_zero: bool) -> Field:
     """The field whose exponential is the mean of positive ``sizes``, by Fisher scoring."""
     log_size = np.log(smoother.site_means(sizes)[smoother.site])
-    for _ in range(2 if smoother.basis[:, 1:].any() else 1):
+    for _ in range(2 if len(smoother.waves) > 1 else 1):
         working = log_size + sizes * np.exp(-log_size) - 1
         field = smoother.fit(working, features, len(_BROAD) + 1, near_zero=near_zero)
         log_size = smoother.at_cases(field.coefficients)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -11,20 +11,22 @@ import numpy as np
 
 from xemos.arguments import whole_number
 from xemos.methods.base import Arrays, Estimator, Method, Stored, diagnostics
-from xemos.methods.cases import Cases
+from xemos.methods.cases import Block, Cases
 from xemos.methods.distributional.estimator import DistributionalEstimator, settings_for, strongest
 from xemos.methods.distributional.losses import Laws
 from xemos.methods.distributional.start import Guess, Start, slope_of
-from xemos.methods.request import Outline, Request
+from xemos.methods.request import PLACES, Outline, Request
 from xemos.methods.samos.bases import wave_labels
 from xemos.methods.samos.climatology import Climatology
+from xemos.methods.samos.pooled import Pooled
 from xemos.methods.sample import Sample, checked_names
 from xemos.numeric.status import Status, flag
 from xemos.warning import warn
 
 MOST_HARMONICS = 12
 _DEFAULT_HARMONICS = 2
-_PLACES = ("latitude", "longitude", "height")
+_POOLED = "pooled steps"
+"""Where a shared fit keeps them for the local ones. A model does not hold them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +46,7 @@ class SAMOSEstimator(DistributionalEstimator):
 
     @property
     def place_terms(self) -> Mapping[str, str]:
-        return {place: term for place, term in zip(_PLACES, self.places, strict=True) if term}
+        return {place: term for place, term in zip(PLACES, self.places, strict=True) if term}
 
     @property
     def optional_predictors(self) -> Sequence[str]:
@@ -68,18 +70,35 @@ class SAMOSEstimator(DistributionalEstimator):
         return self.climatology.stored() | Start.stored(self.linear_terms) | diagnostics(self.loss)
 
     def fit_sample(self, sample: Sample, cases: Cases) -> Arrays:
-        every = self.sample_of(cases)
-        lacks = np.bincount(sample.site, minlength=cases.shape[-1])[every.site] == 0
-        others = every.take(lacks & every.has_forecast & np.isin(every.valid, sample.valid))
-        others = dataclasses.replace(others, weights=np.ones(len(others)))
-        return self.fit_anomalies(sample, cases.shape[-1], others)
+        pooled = Pooled()
+        unobserved = self._unobserved(sample, cases, pooled)
+        fitted = self.fit_anomalies(sample, cases.shape[-1], unobserved, pooled)
+        return fitted | {_POOLED: pooled.results}
+
+    def fit_local(self, shared: Mapping[str, Any], block: Block) -> Iterator[Arrays]:
+        for window in range(1, block.n_windows):
+            cases, pooled = block.window(0, window), Pooled(shared[_POOLED])
+            sample = self.sample_of(cases).take(self.counts(cases).ravel())
+            unobserved = self._unobserved(sample, cases, pooled)
+            yield self.climatology.fit(sample, cases.shape[-1], unobserved, pooled)
 
     def fit_anomalies(
-        self, sample: Sample, n_sites: int, unobserved: Sample | None = None
+        self,
+        sample: Sample,
+        n_sites: int,
+        unobserved: Sample | None = None,
+        pooled: Pooled | None = None,
     ) -> Arrays:
         """The climatologies and the regression."""
-        fitted = self.climatology.fit(sample, n_sites, unobserved)
+        fitted = self.climatology.fit(sample, n_sites, unobserved, pooled or Pooled())
         return fitted | self.start.fit(sample, self._guess(sample, fitted, 1.0), sample.days)
+
+    def _unobserved(self, sample: Sample, cases: Cases, pooled: Pooled) -> Sample | None:
+        """The forecasts at the sites without observations, at the times that others have some."""
+        every, times = self.sample_of(cases), pooled(np.unique, sample.valid)
+        lacks = np.bincount(sample.site, minlength=cases.shape[-1])[every.site] == 0
+        others = every.take(lacks & every.has_forecast & np.isin(every.valid, times))
+        return dataclasses.replace(others, weights=np.ones(len(others)))
 
     def laws(self, sample: Sample, fitted: Mapping[str, Any]) -> tuple[Laws, Any]:
         guess = self._guess(sample, fitted, float(slope_of(fitted)))
@@ -115,7 +134,7 @@ class SAMOSEstimator(DistributionalEstimator):
 def site_settings(request: Request, predictors: Sequence[str]) -> dict[str, Any]:
     """The fields of a `SAMOSEstimator` that the pool and the sites' places decide."""
     shares = request.pool is None or not set(request.pooled).isdisjoint(request.data.sites)
-    places = tuple(request.data.places.get(place) if shares else None for place in _PLACES)
+    places = tuple(request.data.places.get(place) if shares else None for place in PLACES)
     return settings_for(request, [*predictors, *filter(None, places)]) | {
         "places": places,
         "all_sites": request.pool is None,

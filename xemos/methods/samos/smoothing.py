@@ -8,12 +8,14 @@ determine it (empirical Bayes), and is zero at a site without data.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xemos.methods.cases import Floats, Integers
+from xemos.methods.samos.pooled import Pooled
 
 _DAYS_PER_INDEPENDENT_CASE = 2.0
 _SWEEPS = 3
@@ -44,6 +46,12 @@ class Smoother:
     """The number of days with a case at each site."""
     teaches: Any
     """The sites that the regression learns from."""
+    pooled: Pooled
+
+    @functools.cached_property
+    def waves(self) -> list[int]:
+        """The numbers of the waves that the record resolves."""
+        return self.pooled(lambda: np.flatnonzero(self.basis.any(axis=0)).tolist())
 
     def site_means(self, values: Floats) -> Floats:
         """The weighted mean at each site, or zero at one without cases."""
@@ -65,12 +73,11 @@ class Smoother:
         n_sites, n_waves = self.days.size, self.basis.shape[1]
         shapes = [n_sites, features.shape[1], n_sites, n_sites + 1]
         field = Field(*(np.zeros((length, n_waves)) for length in shapes))
-        waves = np.flatnonzero(self.basis.any(axis=0)).tolist()
-        powers = {wave: self.site_means(self.basis[:, wave] ** 2) for wave in waves}
+        powers = {wave: self.site_means(self.basis[:, wave] ** 2) for wave in self.waves}
         field.coefficients[:, 0] = self.site_means(values)
         residuals = values - field.coefficients[self.site, 0]
         # At a site with part of a year the waves overlap, so each is fitted again to what is left.
-        for _ in range(_SWEEPS if len(waves) > 1 else 1):
+        for _ in range(_SWEEPS if len(self.waves) > 1 else 1):
             variance = self._residual_variance(residuals)
             for wave, power in powers.items():
                 column, before = self.basis[:, wave], field.coefficients[:, wave].copy()
@@ -78,8 +85,8 @@ class Smoother:
                 estimate = before + self.site_means(residuals * column) / np.where(known, power, 1)
                 noise = np.full(n_sites, np.inf)
                 np.divide(variance, self.days * power, out=noise, where=known)
-                shrunk = _shrink(
-                    estimate, noise, self.teaches & known, features, n_broad, near_zero or wave > 0
+                shrunk = self._shrink(
+                    estimate, noise, known, features, n_broad, near_zero or wave > 0
                 )
                 for whole, part in zip(field, shrunk, strict=True):
                     whole[:, wave] = part
@@ -89,9 +96,30 @@ class Smoother:
     def _residual_variance(self, residuals: Floats) -> Floats:
         """Per independent case. A site with few days borrows from the typical site."""
         own = self.site_means(residuals**2)
-        typical = np.median(own[self.teaches])
+        typical = self.pooled(np.median, own[self.teaches])
         variance = (self.days * own + 3 * typical) / (self.days + 2)
         return _DAYS_PER_INDEPENDENT_CASE * variance
+
+    def _shrink(
+        self,
+        estimate: Floats,
+        noise: Floats,
+        known: Any,
+        features: Floats,
+        n_broad: int,
+        near_zero: bool,
+    ) -> Field:
+        """One wave's part of a field, from each site's estimate and the variance of its noise."""
+        teaches = self.teaches & known
+        regression, left_out, between = self.pooled(
+            _regress, estimate[teaches], noise[teaches], features[teaches], n_broad, near_zero
+        )
+        expected = features @ regression
+        trust = np.where(noise > 0, between / np.maximum(between + noise, 1e-300), 1.0)
+        coefficients = expected + trust * (estimate - expected)
+        if not self.pooled.is_local:
+            expected[teaches] = left_out
+        return Field(coefficients, regression, expected, np.append(1 - trust, 1.0) * between)
 
 
 def evaluate(coefficients: Floats, site: Integers, basis: Floats) -> Floats:
@@ -102,27 +130,13 @@ def evaluate(coefficients: Floats, site: Integers, basis: Floats) -> Floats:
     return values
 
 
-def _shrink(
-    estimate: Floats, noise: Floats, teaches: Any, features: Floats, n_broad: int, near_zero: bool
-) -> Field:
-    """One wave's part of a field, from each site's estimate and the variance of its noise."""
-    regression, left_out, between = np.zeros(features.shape[1]), np.zeros(0), 0.0
-    if teaches.any():
-        regression, left_out, between = _regress(
-            estimate[teaches], noise[teaches], features[teaches], n_broad, near_zero
-        )
-    expected = features @ regression
-    trust = np.where(noise > 0, between / np.maximum(between + noise, 1e-300), 1.0)
-    coefficients = expected + trust * (estimate - expected)
-    expected[teaches] = left_out
-    return Field(coefficients, regression, expected, np.append(1 - trust, 1.0) * between)
-
-
 def _regress(
     estimate: Floats, noise: Floats, features: Floats, n_broad: int, near_zero: bool
 ) -> tuple[Floats, Floats, float]:
     """The regression, its values with each site left out, and the variance that it leaves."""
     count, regression = estimate.size, np.zeros(features.shape[1])
+    if not count:
+        return regression, estimate, 0.0
     total = noise + _true_variance(estimate - estimate.mean(), noise)
     weights = 1 / np.maximum(total, 1e-6 * total.max()) if total.any() else np.ones(count)
     weights /= weights.sum()

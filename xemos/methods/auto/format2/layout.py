@@ -1,4 +1,4 @@
-"""The variables of one of Auto's models."""
+"""The variables of a model of format 2."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from xemos.methods.auto.features import PLACES, REGRESSIONS, SUBMODELS, Design
-from xemos.methods.auto.pooling import CHIEF_FEATURES, LOCAL_FEATURES
-from xemos.methods.auto.sample import HOURS, LEAD_BANDS
-from xemos.methods.auto.submodel import LEAVES, ROUNDS, TREE_FOLDS, TREE_SETS
+from xemos.methods.auto.format2.features import REGRESSIONS, SUBMODELS, Design
+from xemos.methods.auto.format2.submodel import CHIEF_FEATURES, LOCAL_FEATURES, TREE_SETS
 from xemos.methods.base import Stored, diagnostics
-
-_TREE_FIELDS = 7
+from xemos.methods.request import PLACES
 
 
 def variables(design: Design) -> dict[str, Stored]:
@@ -21,9 +18,9 @@ def variables(design: Design) -> dict[str, Stored]:
     feature: dict[str, Any] = {"feature": design.names}
     submodel: dict[str, Any] = {"submodel": SUBMODELS}
     regression = submodel | {"regression": REGRESSIONS}
-    band, tree_set = {"lead_band": LEAD_BANDS}, submodel | {"tree_set": TREE_SETS}
-    hour = {"valid_hour": HOURS}
-    nodes = {"tree": TREE_FOLDS * ROUNDS, "tree_node": LEAVES, "tree_field": _TREE_FIELDS}
+    band, tree_set = {"lead_band": 14}, submodel | {"tree_set": TREE_SETS}
+    hour = {"valid_hour": 24}
+    nodes = {"tree": 100, "tree_node": 15, "tree_field": 7}
     by_lead = functools.partial(Stored, by_lead=True)
     by_site = functools.partial(Stored, by_site=True)
     by_both = functools.partial(Stored, by_lead=True, by_site=True)

@@ -1,0 +1,219 @@
+"""Regressions for the location and the log scale: shared by all sites, and corrected at each.
+
+    location = start + x (β_lead + β_site),    log scale = start + z (γ_lead + γ_site)
+
+The shared fit finds the coefficients by lead, and by validation the penalties on those by site. Given
+these, each site's are a small ridge regression of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xemos import numeric
+from xemos.methods.auto.features import AT_NEW_SITE, REGRESSIONS, Design
+from xemos.methods.auto.likelihood import Steps
+from xemos.methods.auto.table import Table
+from xemos.methods.cases import Floats, Mask
+from xemos.methods.distributional.losses import Laws
+from xemos.methods.record import Record, stored
+
+Indices = NDArray[np.int32]
+
+SITE_FEATURES = 20
+"""So many of a regression's first features have a coefficient by site. The cost is its square."""
+_MAIN_FEATURES = 3
+"""They are fitted first, so that many weak features cannot get them shrunk."""
+_CASES_FOR_SLOPES = 60
+"""With fewer cases in each, a site or a lead gets only an intercept."""
+_SCALE_PENALTY_FACTOR = 4.0
+"""Errors come in spells, so their sizes are less independent than validation assumes."""
+_NEWTON_STEPS = 2
+"""One loses 0.6% of the CRPS on the real files."""
+_LOG_SCALE_LIMITS = (-5.0, 3.0)
+"""A step of the log scale beyond these comes from cases that are all on a bound."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regressions(Record):
+    """What the sites share of both regressions."""
+
+    shared_coefficient: Floats = stored(
+        "coefficient of the standardised feature", "regression", "feature"
+    )
+    lead_coefficient: Floats = stored(
+        "what the lead adds to it", "regression", "feature", by_lead=True, dtype="f4"
+    )
+    site_penalty: Floats = stored("penalty on what a site adds to it", "regression", "site_feature")
+    scale_limits: Floats = stored("range of the log scale's correction", "range_end")
+
+    def law(self, table: Table, columns: Sequence[list[int]], by_site: Floats) -> Laws:
+        """Each case's law. ``by_site`` is over (site, regression, feature)."""
+        shift, stretch = (
+            self.shared_part(table, k) + _by_site(table, own, by_site[:, k])
+            for k, own in enumerate(columns)
+        )
+        return _corrected(table.start, shift, np.clip(stretch, *self.scale_limits))
+
+    def shared_part(self, table: Table, number: int) -> Floats:
+        """Of one regression. A new lead has only the coefficients that all leads share."""
+        by_lead = self.shared_coefficient[number] + np.nan_to_num(self.lead_coefficient[:, number])
+        return numeric.ridge.predict(table.terms, table.lead_number, by_lead)  # type: ignore[arg-type]
+
+
+class Found(NamedTuple):
+    """One regression's fit. Coefficients are over all the features."""
+
+    shared: Floats
+    by_lead: Floats
+    site_penalty: Floats
+    held_out: Floats
+    """Each case's value, from a fit without its fold."""
+
+
+class Regression:
+    """The stages of one regression, from all the cases together down to each lead and site."""
+
+    def __init__(
+        self, design: Design, table: Table, use: str, with_history: bool, bands: Indices
+    ) -> None:
+        """``bands`` has the band of each lead."""
+        self._columns, self._shape = design.columns(use, with_history), table.terms.shape
+        self._features: Any = table.terms.take(self._columns, axis=1)
+        width, n_leads = len(self._columns), bands.size
+        self._factors = np.full(width, _SCALE_PENALTY_FACTOR if use == "scale" else 1.0)
+
+        def stage(group: Indices, n_groups: int, size: int) -> numeric.ridge.Stage:
+            has_slopes = n_groups == 1 or len(table) >= _CASES_FOR_SLOPES * n_groups
+            return numeric.ridge.Stage(group, n_groups, min(size, width) if has_slopes else 1)
+
+        # Features enter in turn, and then the leads part ways: first by band, and then one by one.
+        sizes = sorted({_MAIN_FEATURES, width - len(design.further), width})
+        levels = [(np.zeros(n_leads, np.int32), size) for size in sizes]
+        by_band = np.unique(bands, return_inverse=True)[1].astype(np.int32)
+        for groups, size in ((by_band, width), (np.arange(n_leads, dtype=np.int32), SITE_FEATURES)):
+            if groups.max() > levels[-1][0].max():
+                levels.append((groups, size))
+        self._groups = [groups for groups, _ in levels]
+        self._stages = [stage(g[table.lead_number], int(g.max()) + 1, size) for g, size in levels]
+        if use != AT_NEW_SITE:
+            by_site = stage(table.site, int(table.site.max()) + 1, SITE_FEATURES)  # type: ignore[arg-type]
+            # In a short record, a site's recent error already holds all that its intercept could.
+            self._stages += [by_site] * (by_site.n_features > 1 or not with_history)
+
+    def fit(self, target: Floats, weights: Floats, fold: Indices, per_weight: float = 1.0) -> Found:
+        """``per_weight`` turns the weights into the inverse variances of the target."""
+        fit = numeric.ridge.fit_stages(
+            self._features, target, per_weight * weights, fold, self._stages, self._factors
+        )
+        shared, by_lead = np.zeros(self._shape[1]), np.zeros((self._groups[0].size, self._shape[1]))
+        for groups, found in zip(self._groups, fit.coefficients, strict=False):
+            columns = self._columns[: found.shape[1]]
+            if len(found) == 1:
+                shared[columns] += found[0]
+            else:
+                by_lead[:, columns] += found[groups]
+        penalty = np.full(SITE_FEATURES, np.inf)
+        if len(self._stages) > len(self._groups):
+            penalty[: fit.penalties[-1].size] = fit.penalties[-1] / per_weight
+        return Found(shared, by_lead, penalty, fit.held_out)
+
+
+def fit_shared(
+    design: Design, steps: Steps, with_history: bool, bands: Indices, fold: Indices, law: Laws
+) -> tuple[Regressions, Laws]:
+    """The regressions from the first guess ``law``, and the law that they give out of sample."""
+    table, start = steps.table, steps.table.start
+    of_location, of_scale = (
+        Regression(design, table, use, with_history, bands) for use in REGRESSIONS
+    )
+    for _ in range(_NEWTON_STEPS):
+        target, weights = _location_target(steps, law)
+        location = of_location.fit(target, weights, fold, inverse_variance_per(weights, table, law))
+        law = law._replace(location=start.location + location.held_out)
+        scale = of_scale.fit(*_scale_target(steps, law), fold)
+        stretch = np.clip(scale.held_out, *_LOG_SCALE_LIMITS)
+        law = _corrected(start, location.held_out, stretch)
+    regressions = Regressions(
+        shared_coefficient=np.stack([location.shared, scale.shared]),
+        lead_coefficient=np.stack([location.by_lead, scale.by_lead], axis=1),
+        site_penalty=np.stack([location.site_penalty, scale.site_penalty]),
+        scale_limits=np.quantile(stretch, [0.005, 0.995]),
+    )
+    return regressions, law
+
+
+def fit_sites(
+    regressions: Regressions,
+    steps: Steps,
+    columns: Sequence[list[int]],
+    n_sites: int,
+    first: Mask,
+    windows: Sequence[Mask],
+) -> Iterator[Floats]:
+    """For each window, the coefficients over (site, regression, feature).
+
+    Newton's steps are taken on the ``first`` cases. The last step is then taken again for each
+    window, by adding to its sums the cases that have come, and taking out those that have gone.
+    So a window's fit is the same whichever windows came before it.
+    """
+    table, ridge = steps.table, numeric.ridge
+    start, site = table.start, table.site.astype(np.int32, copy=False)
+    shared = [regressions.shared_part(table, k) for k in range(len(columns))]
+    widths = np.maximum(np.isfinite(regressions.site_penalty).sum(axis=1), 1)
+    features: Any = [table.terms.take(own[:n], axis=1) for own, n in zip(columns, widths, strict=True)]
+    values, last = list(shared), {}
+
+    def solved(k: int, sums: Any) -> Floats:
+        return sums.solve(regressions.site_penalty[k, : features[k].shape[1]])
+
+    for _ in range(_NEWTON_STEPS):
+        for k, target_of in enumerate((_location_target, _scale_target)):
+            law = _corrected(start, values[0], np.clip(values[1], *regressions.scale_limits))
+            target, weights = target_of(steps, law)
+            sums = ridge.Sums.empty(n_sites, features[k].shape[1])
+            last[k] = sums, target - shared[k], weights
+            sums.add(features[k], last[k][1], weights * first, site)
+            values[k] = shared[k] + ridge.predict(features[k], site, solved(k, sums))
+
+    for before, window in zip([first, *windows], windows, strict=False):
+        found, change = np.zeros((n_sites, len(columns), SITE_FEATURES)), window - before.astype(float)
+        is_observed = np.bincount(site[window], minlength=n_sites) > 0
+        for k, (sums, target, weights) in last.items():
+            sums.add(features[k], target, weights * change, site)
+            found[is_observed, k, : features[k].shape[1]] = solved(k, sums)[is_observed]
+        yield found
+
+
+def inverse_variance_per(weights: Floats, table: Table, law: Laws) -> float:
+    """The factor on the location's weights that makes their loss about a deviance."""
+    scale = np.exp(law.log_scale)
+    is_inside = (table.observed > table.lower) & (table.observed < table.upper)
+    information = table.weights * np.where(is_inside, 1 / 3, 0.1)
+    return float((information / scale).sum() / (weights * scale).sum())
+
+
+def _location_target(steps: Steps, law: Laws) -> tuple[Floats, Floats]:
+    step, weights = steps.location(law)
+    return law.location + step - steps.table.start_location, steps.table.weights * weights
+
+
+def _scale_target(steps: Steps, law: Laws) -> tuple[Floats, Floats]:
+    step, weights = steps.scale(law)
+    return law.log_scale + step - steps.table.start_log_scale, steps.table.weights * weights
+
+
+def _by_site(table: Table, columns: list[int], coefficients: Floats) -> Floats:
+    """A new site has no coefficients of its own."""
+    whole = np.zeros((len(coefficients), table.terms.shape[1]))
+    whole[:, columns[:SITE_FEATURES]] = np.nan_to_num(coefficients[:, : len(columns)])
+    return numeric.ridge.predict(table.terms, table.site, whole)  # type: ignore[arg-type]
+
+
+def _corrected(start: Laws, shift: Floats, stretch: Floats) -> Laws:
+    return start._replace(location=start.location + shift, log_scale=start.log_scale + stretch)

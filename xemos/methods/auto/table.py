@@ -1,0 +1,129 @@
+"""From some cases to a flat table of standardised features, for training and forecasting."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xemos import numeric
+from xemos.methods.auto import features, leads, powers
+from xemos.methods.auto.features import Design, Sizes
+from xemos.methods.auto.history import Past
+from xemos.methods.auto.sites import Frame, Sites
+from xemos.methods.cases import Cases, Floats, Mask
+from xemos.methods.distributional import matching
+from xemos.methods.distributional.losses import Laws, Loss
+from xemos.methods.sample import Sample
+from xemos.methods.scaling import STATISTICS, scaling_of, standardise
+
+_ABSURD = 3.0
+"""A further predictor that leaves its range in training by this many widths counts as missing."""
+
+
+@dataclass(frozen=True)
+class Table(Sample):
+    """Values are on the scale of the power, and in each site's scale.
+
+    The terms are the standardised features, in single precision, with zero for what is missing.
+    """
+
+    start_location: Floats
+    start_log_scale: Floats
+    lead_number: NDArray[np.int32]
+    """The position along the cases' second axis."""
+    band: NDArray[np.int32]
+    lacks: Mask
+    """Over (case, further predictor)."""
+
+    @property
+    def start(self) -> Laws:
+        """The logistic law that the raw ensemble suggests. All that is learnt corrects it."""
+        return Laws(self.start_location, self.start_log_scale, 0.0, np.ones(()))
+
+    def loss(self, score: str, is_censored: bool) -> Loss:
+        """That of a logistic law."""
+        name = "censored_logistic" if is_censored else "logistic"
+        return Loss(numeric.families.family_named(name), score, self, np.ones(()))
+
+
+def tabulate(
+    design: Design,
+    cases: Cases,
+    used: Mask,
+    basis: tuple[Frame, Sites, Sizes],
+    past: Past | None,
+    statistics: Floats | None = None,
+) -> tuple[Table, Floats]:
+    """The table of the cases in ``used``, and the `STATISTICS` that standardised its features.
+
+    Unless these are given, they are the cases' own.
+    """
+    frame, sites, sizes = basis
+    scale, is_whole = sites.site_scale, used.all()
+
+    def pick(values: Any) -> Any:
+        values = np.broadcast_to(values, used.shape)
+        return values.ravel() if is_whole else values[used]
+
+    moments = powers.ensemble_moments(cases, frame.power) if past is None else past.moments
+    mean, std = (moment / scale for moment in moments)
+    bounds = frame.bounds(cases, sites.site_ceiling)
+    lower, upper = (powers.raised(bound, frame.power) / scale for bound in bounds)
+    location, width = matching.uncensored(mean, std, lower, upper, sizes.added_variance)
+    named = design.values(cases, frame, sites, sizes, location - mean, (mean, std))
+    if past is not None:
+        named = itertools.chain(named, features.from_history(past, sites, sizes))
+
+    count, is_training = np.count_nonzero(used), statistics is None
+    if statistics is None:
+        statistics = np.zeros((len(design.names), len(STATISTICS)))
+    terms = np.zeros((len(design.names), count), np.float32)
+    terms[design.column_of[features.INTERCEPT]] = 1
+    lacks = np.zeros((count, len(design.further)), bool)
+    plain = {design.forms_of(name)[0]: number for number, name in enumerate(design.further)}
+    for name, values in named:
+        column = design.column_of[name]
+        if is_training:
+            statistics[column] = scaling_of(pick(values)[:, None], np.ones(count))[0]
+        if name.startswith(features.FURTHER):
+            terms[column], is_missing = _further(pick(values), statistics[column])
+            if column in plain:
+                lacks[:, plain[column]] = is_missing
+        elif statistics[column, STATISTICS.index("std")]:
+            terms[column] = pick(standardise(values, statistics[column], hold=True)[0])
+
+    _, lead, site = np.indices(used.shape, np.int32, sparse=True)
+    observed = np.nan if cases.observed is None else powers.raised(cases.observed, frame.power)
+    table = Table(
+        mean=pick(mean),
+        spread=pick(std),
+        terms=np.ascontiguousarray(terms.T),  # type: ignore[arg-type]
+        observed=pick(observed / scale),
+        weights=np.ones(count),
+        lower=pick(lower),
+        upper=pick(upper),
+        site=pick(site),
+        valid=pick(cases.clock.valid),
+        lead=pick(cases.clock.lead),
+        season=pick(cases.clock.season),
+        start_location=pick(location),
+        start_log_scale=np.log(matching.LOGISTIC_PER_STD * pick(width)),
+        lead_number=pick(lead),
+        band=pick(leads.band_of(cases.clock.lead)),
+        lacks=lacks,
+    )
+    return table, statistics
+
+
+def _further(values: Floats, statistics: Floats) -> tuple[Floats, Mask]:
+    """A further predictor's feature, and where it is missing or absurd."""
+    _, std, least, greatest = statistics
+    excess = abs(values - np.clip(values, least, greatest))
+    is_missing = ~(excess <= _ABSURD * (greatest - least)) & (std > 0)
+    # Nothing is known of its tails, and a few large values would rule its slope.
+    standard = np.arcsinh(standardise(values, statistics, hold=True)[0])
+    return np.where(is_missing, 0.0, standard), is_missing
