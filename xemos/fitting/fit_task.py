@@ -69,7 +69,9 @@ class FitTask:
         estimator, results = self.settings.estimator, {}
         if estimator.safeguards:
             results = dict(zip(OBSERVED_RANGE, holding.observed_range(block), strict=True))
-        block = dataclasses.replace(block, cases=gathering.with_transform(block.cases, self.settings))
+        block = dataclasses.replace(
+            block, cases=gathering.with_transform(block.cases, self.settings)
+        )
         results |= estimator.fit(block)
         places = slice(None) if (np.diff(slot) > 0).all() else np.argsort(slot)
         return {

@@ -156,7 +156,10 @@ def by_series(cases: Cases, n_series_axes: int) -> Iterator[tuple[tuple[int, ...
     for place in np.ndindex(cases.shape[:n_series_axes]):
         shared = functools.partial(time_lead_site, place, (1,) * len(sites))
         own = cases.map(functools.partial(time_lead_site, place, sites))
-        yield place, dataclasses.replace(own, clock=cases.clock and Clock._make(map(shared, cases.clock)))
+        yield (
+            place,
+            dataclasses.replace(own, clock=cases.clock and Clock._make(map(shared, cases.clock))),
+        )
 
 
 def time_lead_site(place: tuple[int, ...], sites: tuple[int, ...], array: Any) -> Any:

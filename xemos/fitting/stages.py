@@ -192,7 +192,9 @@ class _Tasks:
             fits = arrays["fits"][place].item()
             for sites, cases in block.cases.in_batches_of_sites(axis=3):
                 cases = gathering.with_transform(cases, self.settings)
-                for window, fitted in self._local_fits(dataclasses.replace(block, cases=cases), fits):
+                for window, fitted in self._local_fits(
+                    dataclasses.replace(block, cases=cases), fits
+                ):
                     for name, value in fitted.items():
                         room = results[name][(*place, sites, window)]
                         by_site = np.moveaxis(value, 1, 0) if stored[name].by_lead else value

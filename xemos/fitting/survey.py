@@ -31,7 +31,9 @@ def site_ranks(coords: xr.Coordinates, sites: Mapping[Hashable, int]) -> xr.Vari
     for dim, size in sites.items():
         along = sorted((name for name in coords if coords[name].dims == (dim,)), key=str)
         own = np.zeros(size, np.uint64)
-        for labels in [coords[n].values for n in ([dim] if dim in along else along)] or [range(size)]:
+        for labels in [coords[n].values for n in ([dim] if dim in along else along)] or [
+            range(size)
+        ]:
             own = _mixed(own, _hashed(np.asarray(labels)))
         keys = _mixed(keys[..., None], own)
     ranks = np.argsort(np.argsort(keys, axis=None, kind="stable")).reshape(keys.shape)
@@ -44,7 +46,9 @@ def _hashed(labels: NDArray[np.generic]) -> NDArray[np.uint64]:
         labels = labels.astype(np.float32)
     if labels.dtype.kind in "fiub":
         return np.asarray(pd.util.hash_array(labels.astype(np.float64) + 0.0))
-    texts = [label.decode("latin-1") if isinstance(label, bytes) else str(label) for label in labels]
+    texts = [
+        label.decode("latin-1") if isinstance(label, bytes) else str(label) for label in labels
+    ]
     return np.asarray(pd.util.hash_array(np.array(texts, object), categorize=False))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xemos import numeric
 from xemos.methods.cases import Floats
 
 STATISTICS = ("mean", "std", "min", "max")
@@ -18,14 +19,9 @@ def scaling_of(values: Floats, weights: Floats) -> Floats:
 
     A column that is constant, or never known, gets a standard deviation of zero.
     """
-    known = np.isfinite(values)
-    filled, total = np.where(known, values, 0.0), np.maximum(weights @ known, 1e-300)
-    mean = weights @ filled / total
-    std = np.sqrt(weights @ (known * (filled - mean) ** 2) / total)
-    least = np.min(values, axis=0, where=known, initial=np.inf)
-    most = np.max(values, axis=0, where=known, initial=-np.inf)
-    varies = std > 1e-10 * abs(mean)
-    return np.stack([mean, std * varies, *np.where(varies, [least, most], mean)], axis=-1)
+    found = np.empty((values.shape[1], len(STATISTICS)))
+    numeric.scaling.find_statistics(_by_column(values), np.array(weights, np.float64), found)
+    return found
 
 
 def standardise(values: Floats, scaling: Floats, *, hold: bool) -> tuple[Floats, Any]:
@@ -34,12 +30,13 @@ def standardise(values: Floats, scaling: Floats, *, hold: bool) -> tuple[Floats,
     A missing value becomes zero, and so does a column that was constant. An infinite one, such as
     the logarithm of no spread, becomes the least or the greatest that was seen.
     """
-    mean, std, least, most = scaling.T
-    if (is_infinite := np.isinf(values)).any():
-        values = np.where(is_infinite, np.clip(values, least, most), values)
-    margin = _MARGIN * (most - least) if hold else np.inf
-    standard = np.clip(values, least - margin, most + margin)
-    held = (standard != values) & (is_known := values == values)
-    standard -= mean
-    standard /= np.where(std > 0, std, np.inf)
-    return standard if is_known.all() else np.where(is_known, standard, 0.0), held
+    columns, scaling = _by_column(values), np.array(scaling, np.float64, order="C")
+    margins = _MARGIN * (scaling[:, 3] - scaling[:, 2]) if hold else np.full(len(scaling), np.inf)
+    standard, held = np.empty(values.shape, columns.dtype), np.empty(values.shape, bool)
+    numeric.scaling.standardise(columns, scaling, margins, standard, held)
+    return standard, held
+
+
+def _by_column(values: Floats) -> Any:
+    """Values in single precision stay so."""
+    return np.require(values.T, numeric.members.precision_of(values), ["C", "W"])

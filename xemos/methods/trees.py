@@ -158,7 +158,9 @@ class TreesEstimator(SAMOSEstimator):
         values = self.feature_values(sample, fitted)
         if not covers_year(sample.season):
             values[:, len(self.terms) : len(self.terms) + 2] = 0.0
-        derivatives = boosted.derivatives_of(Loss(self.family, self.loss, sample, start.unit), start)
+        derivatives = boosted.derivatives_of(
+            Loss(self.family, self.loss, sample, start.unit), start
+        )
         growth = numeric.trees.Growth(
             rounds=self.rounds,
             leaves=self.leaves,
@@ -236,7 +238,9 @@ class _Fold:
         """The total loss, and the weight of the covered cases, for each of `_LOG_WIDENINGS`."""
         laws, cases, totals = self._start, self.held_out, []
         if self._grown[:rounds]:
-            laws = boosted.moved(laws, boosted.outputs_of(np.stack(self._grown[:rounds], axis=1), self._values))
+            laws = boosted.moved(
+                laws, boosted.outputs_of(np.stack(self._grown[:rounds], axis=1), self._values)
+            )
         for change in _LOG_WIDENINGS:
             wider = laws._replace(log_scale=laws.log_scale + change)
             covered = chance_of_cover(self._family, wider, cases, _COVERAGE)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         quantiles,
         recalibration,
         ridge,
+        scaling,
         semi_local,
         shrinkage,
         significance,

@@ -74,7 +74,11 @@ class Sums(NamedTuple):
 
     def solve(self, penalties: Floats) -> Floats:
         """The coefficients over (group, feature). The first feature must be 1."""
-        found = np.zeros(self.products.shape)
+        return self.solve_each(penalties[None])[:, 0]
+
+    def solve_each(self, penalties: Floats) -> Floats:
+        """`solve` for each row of penalties, over (group, row, feature)."""
+        found = np.zeros((len(self.gram), *penalties.shape))
         factor = np.empty(self.gram.shape[1:])
         _solve_each(self.gram, self.products, np.array(penalties, np.float64), factor, found)
         return found
@@ -139,9 +143,10 @@ def _validated(training: Sums, held: Sums, typical_weight: float, factors: Float
 
     totals = training.gram[:, :1, 0] + per_case[0] * _INTERCEPT_PENALTIES
     a = (training.products[:, :1] / totals).reshape(shape)[:, :FOLDS]
-    slopes = [training.solve(np.append(np.inf, per_case[1:] * n)) for n in _SLOPE_PENALTIES]
-    b = np.stack([one.reshape(shape)[:, :FOLDS] for one in slopes], axis=2)
-    gram = held.gram + np.tril(held.gram, -1).swapaxes(2, 3)
+    candidates = np.outer(_SLOPE_PENALTIES, per_case)
+    candidates[:, 0] = np.inf
+    b = training.solve_each(candidates).reshape(*shape[:2], *candidates.shape)[:, :FOLDS]
+    gram = np.where(np.tri(per_case.size, dtype=bool), held.gram, held.gram.swapaxes(2, 3))
     spread = b @ gram
     loss = (
         (a * (a * gram[..., 0, :1] - 2 * held.products[..., :1])).sum(axis=0)[:, :, None]
@@ -228,19 +233,20 @@ def _subtract(features: Singles, group: Indices, coefficients: Floats, residuals
 
 @kernel
 def _solve_each(
-    grams: Floats, products: Floats, penalties: Floats, factor: Floats, out: Floats
+    grams: Floats, products: Floats, all_penalties: Floats, factor: Floats, out: Floats
 ) -> None:
     """The module's equations for each group, by Cholesky. A group without weight keeps its zeros.
 
     The systems are many and tiny, and LAPACK would spend most of its time on being called.
     """
-    size = penalties.size
-    while size > 1 and penalties[size - 1] == math.inf:
-        size -= 1
-    for g in range(len(grams)):
-        gram, x, weight = grams[g], out[g], grams[g, 0, 0]
+    for system in range(len(grams) * len(all_penalties)):
+        g, row = divmod(system, len(all_penalties))
+        gram, x, weight, penalties = grams[g], out[g, row], grams[g, 0, 0], all_penalties[row]
         if weight <= 0.0:
             continue
+        size = penalties.size
+        while size > 1 and penalties[size - 1] == math.inf:
+            size -= 1
         for i in range(1, size):
             centre = gram[i, 0] / weight
             for j in range(1, i + 1):

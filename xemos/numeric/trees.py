@@ -7,6 +7,7 @@ other child c is the leaf -c. So a tree that is all zeros predicts zero, and fil
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -184,21 +185,24 @@ class _Bins:
 
 def from_lightgbm(model: str, leaves: int) -> Floats:
     """The trees in the text of a LightGBM model with numeric features."""
-    sections = model.partition("end of trees")[0].split("\nTree=")[1:]
-    trees = np.zeros((len(sections), leaves, len(FIELDS)))
-    for tree, section in zip(trees, sections, strict=True):
-        lines = dict(line.split("=") for line in section.splitlines() if "=" in line)
-        keys = ("split_feature", "threshold", "left_child", "right_child", "decision_type")
-        feature, threshold, left, right, decision, gain, value = (
-            np.array(lines[key].split(), float) for key in (*keys, "split_gain", "leaf_value")
-        )
-        splits = tree[: feature.size]
-        splits[:, FEATURE], splits[:, THRESHOLD], splits[:, GAIN] = feature, threshold, gain
-        splits[:, LEFT], splits[:, RIGHT] = left + (left < 0), right + (right < 0)
-        # Bit 1 says where missing values go, and bit 3 that there were any. If not, NaN is zero.
-        bits = decision.astype(int)
-        splits[:, MISSING_GOES_LEFT] = np.where(bits & 8, bits & 2 > 0, threshold >= 0)
-        tree[: value.size, VALUE] = value
+    text = model.partition("end of trees")[0]
+
+    def numbers(key: str) -> Floats:
+        return np.array(" ".join(re.findall(rf"\n{key}=(.*)", text)).split(), float)
+
+    n_leaves = numbers("num_leaves")[:, None]
+    trees = np.zeros((len(n_leaves), leaves, len(FIELDS)))
+    is_leaf, is_split = (np.arange(leaves) < n for n in (n_leaves, n_leaves - 1))
+    threshold, left, right = map(numbers, ("threshold", "left_child", "right_child"))
+    trees[is_split, FEATURE], trees[is_split, GAIN] = (
+        numbers("split_feature"),
+        numbers("split_gain"),
+    )
+    trees[is_split, THRESHOLD], trees[is_leaf, VALUE] = threshold, numbers("leaf_value")
+    trees[is_split, LEFT], trees[is_split, RIGHT] = left + (left < 0), right + (right < 0)
+    # Bit 1 says where missing values go, and bit 3 that there were any. If not, NaN is zero.
+    bits = numbers("decision_type").astype(int)
+    trees[is_split, MISSING_GOES_LEFT] = np.where(bits & 8, bits & 2 > 0, threshold >= 0)
     return trees
 
 

@@ -15,8 +15,8 @@ from xemos.inputs import times
 Integers = NDArray[np.int64]
 
 _LONGEST_INTERVAL = 3660
-_MOST_REFITS = 8
-"""So many refits share one shared fit at the most, so that a small ``every`` keeps all of it fresh."""
+_MOST_REFITS, _LONGEST_RENEWAL = 8, 120
+"""A shared fit serves no more refits and no more days than this, unless ``every`` is longer."""
 
 
 class Ranges(NamedTuple):
@@ -99,9 +99,9 @@ class Moving:
         """For each refit, the time of the shared fit that it builds on.
 
         The rule is that of `refit_times`, but the interval goes on doubling beyond ``every``: up
-        to `_MOST_REFITS` times that, and up to the ``share`` of a rolling window's length.
+        to `_MOST_REFITS` times that, to `_LONGEST_RENEWAL`, and to the ``share`` of a rolling window's length.
         """
-        refits_served = _MOST_REFITS
+        refits_served = min(_MOST_REFITS, _LONGEST_RENEWAL / self.every)
         if self.length is not None:
             refits_served = min(refits_served, share * self.length / times.DAY / self.every)
         longest = self.every * int(_power_of_two_within(refits_served))

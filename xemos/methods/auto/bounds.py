@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from xemos.methods.cases import Floats, Integers
 
+_NOISE = 0.05
+"""Of the root mean square of the positive values. Packing leaves errors well below it."""
 _ATOM_SHARE = 0.02
 """Values pile up on a bound if at least this share of them lie on it."""
 _LEAST_AT_ZERO, _LEAST_AT_CEILING = 3, 8
@@ -15,11 +19,28 @@ _LEAST_CASES, _SKEWED = 50, 0.5
 
 
 def has_atom_at_zero(observed: Floats) -> bool:
-    """Whether the observations pile up at zero, and never go below it."""
-    values, counts = np.unique(observed, return_counts=True)
-    if not values.size or values[0] != 0:
+    """Whether the observations pile up at zero, and hardly go below it.
+
+    Interpolation and packing leave values just below zero, and a gauge has its odd fault.
+    """
+    if are_many(np.sum(observed < -noise_in(observed)), observed.size):
         return False
-    return bool(counts[0] >= max(_ATOM_SHARE * observed.size, _LEAST_AT_ZERO, *counts[1:2]))
+    positive = observed[observed > 0]
+    next_most = np.sum(positive == positive.min(initial=np.inf))
+    return bool(
+        np.sum(observed == 0) >= max(_ATOM_SHARE * observed.size, _LEAST_AT_ZERO, next_most)
+    )
+
+
+def noise_in(observed: Floats) -> float:
+    """How far below zero an observation may lie without speaking against a bound there."""
+    positive = observed[observed > 0]
+    return float(_NOISE * np.sqrt(np.mean(positive**2))) if positive.size else 0.0
+
+
+def are_many(n_below: Any, n_cases: Any) -> Any:
+    """Whether so many observations below zero refute a bound there: 1 in 200, and more than one."""
+    return n_below > np.maximum(n_cases / 200, 1)
 
 
 def seems_never_negative(observed: Floats, mean: Floats, covers_year: bool) -> bool:

@@ -44,7 +44,9 @@ def describe(design: Design, fitted: Mapping[str, Any]) -> list[str]:
         for k, grown in enumerate(fitted["trees"][main][:, 0]):
             names = [design.names[column] for column in design.columns("trees", bool(k))]
             names += ["the regressions' forecast"] * 3
-            gains += zip(names, mix[k, 0] * numeric.trees.importance(grown, len(names)), strict=True)
+            gains += zip(
+                names, mix[k, 0] * numeric.trees.importance(grown, len(names)), strict=True
+            )
         lines += [f"The trees split on: {largest_shares(gains)}."]
     if (gross := fitted["gross_errors"][main]) > 0:
         lines += [f"Cases that were left out for a gross error: {gross:,.0f}."]

@@ -29,7 +29,7 @@ from xemos.methods.request import PLACES, term_labels
 from xemos.methods.scaling import STATISTICS
 from xemos.numeric.status import Status
 
-SAMPLING = Sampling(most_cases=250_000, renewal=0.5)
+SAMPLING = Sampling(most_cases=250_000, renewal=1 / 3)
 """The manual's page on Auto says what these cost in skill."""
 _LEAST_CASES = 8
 """With fewer cases that lie off the bounds, the raw ensemble is issued."""

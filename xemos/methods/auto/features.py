@@ -41,6 +41,7 @@ class Sizes(Record):
     anomaly_size: float = stored("standard deviation of the forecasts about the usual one")
     has_all_seasons: float = stored("1 if the training period goes round the year")
     lead_gaps: Floats = stored("microseconds to the neighbouring leads", "lead_side", by_lead=True)
+    lead_rank: Floats = stored("number of shorter leads in training", by_lead=True)
 
     @classmethod
     def of(cls, cases: Cases, used: Mask, frame: Frame, sites: Sites) -> Sizes:
@@ -54,6 +55,7 @@ class Sizes(Record):
             anomaly_size=np.std(sites.anomalies(cases, mean)[used]),
             has_all_seasons=has_all_seasons(cases, used),
             lead_gaps=leads.gaps(leads.lengths(cases)),
+            lead_rank=np.argsort(np.argsort(leads.lengths(cases))).astype(float),
         )
 
     @property
@@ -73,6 +75,8 @@ class Design:
     further: tuple[str, ...]
     places: Mapping[str, str]
     is_censored: bool
+    is_brief: bool = False
+    """Whether it has only the few features by which a power is chosen."""
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -89,6 +93,10 @@ class Design:
         """By the feature's name."""
         return {name: column for column, name in enumerate(self.names)}
 
+    def n_own(self, use: str, with_history: bool) -> int:
+        """How many of a regression's columns come before the further predictors."""
+        return sum(not name.startswith(FURTHER) for name in self._names(use, with_history))
+
     def forms_of(self, predictor: str) -> list[int]:
         """The columns that a further predictor gives, with its plain value first."""
         names = [FURTHER + predictor, *(f"{FURTHER}{predictor}, {side}" for side in self._sides)]
@@ -96,9 +104,13 @@ class Design:
 
     @property
     def _sides(self) -> tuple[str, ...]:
-        return leads.SIDES if len(self.further) <= _MOST_WITH_SIDES else ()
+        return (*leads.SIDES, *leads.SMOOTHINGS) if len(self.further) <= _MOST_WITH_SIDES else ()
 
     def _names(self, use: str, with_history: bool) -> list[str]:
+        if self.is_brief:
+            mean = ["ensemble mean", "usual forecast", "ensemble mean, logarithm"]
+            own = ["ensemble spread, logarithm"] if use == "scale" else ["ensemble spread"]
+            return [INTERCEPT, *mean, *own, "ensemble mean, nearness to a bound"]
         errors, sizes = (history.LOCATION, history.SCALE) if with_history else ((), ())
         annual, daily = _waves_of("season", 1), _waves_of("time of day", 2)
         groups = [f"group {group}" for group in self.groups]
@@ -109,15 +121,32 @@ class Design:
             is_new = use == AT_NEW_SITE
             names = [INTERCEPT, "ensemble mean, uncentred" if is_new else "ensemble mean"]
             names += [*errors[:1], "ensemble spread", *annual, *daily, *errors[1:], "previous run"]
-            names += [*self.places] if is_new else ["usual forecast", *leads.SIDES]
-            return names + bounded + groups + further
+            names += (
+                [*self.places] if is_new else ["usual forecast", *leads.SIDES, *leads.SMOOTHINGS]
+            )
+            smoothed = [side for side in self._sides if side in leads.SMOOTHINGS]
+            return (
+                names
+                + bounded
+                + groups
+                + further
+                + [f"{n}, {s}" for n in further for s in smoothed]
+            )
         if use == "scale":
             names = [INTERCEPT, "ensemble spread, logarithm", *sizes, *bounded[:1], *annual]
             names += ["ensemble mean, squashed", "ensemble mean, size of anomaly", "usual forecast"]
             names += [*daily, "previous run, size of change", "neighbouring leads, size of change"]
             return names + bounded[1:] + further
         names = ["ensemble mean, uncentred", "ensemble mean", "usual forecast", "ensemble spread"]
-        names += [*annual, *daily[:2], "previous run", *leads.SIDES, "lead", "size of the site"]
+        names += [
+            *annual,
+            *daily[:2],
+            "previous run",
+            *leads.SIDES,
+            *leads.SMOOTHINGS,
+            "lead",
+            "size of the site",
+        ]
         names += [*bounded[2:], *groups, *self.places, *errors, *sizes, *further]
         return names + [f"{name}, {side}" for name in further for side in self._sides]
 
@@ -152,6 +181,8 @@ class Design:
         before, after = (np.where(np.isnan(step), 0.0, step) for step in steps)
         yield from zip(leads.SIDES, (before, after), strict=True)
         yield "neighbouring leads, size of change", np.log(abs(before) + abs(after) + floor)
+        for name, width in leads.SMOOTHINGS.items():
+            yield name, leads.smoothed(known, sizes.lead_rank, width)
 
         if self.is_censored:
             yield "ensemble mean, nearness to a bound", shift
@@ -170,6 +201,11 @@ class Design:
             for side, gap in zip(self._sides, sizes.lead_gaps.T, strict=False):
                 step = leads.step(term, clock.lead, gap)
                 yield f"{FURTHER}{name}, {side}", term + np.where(np.isnan(step), 0.0, step)
+            for side, width in leads.SMOOTHINGS.items() if self._sides else ():
+                yield (
+                    f"{FURTHER}{name}, {side}",
+                    term + leads.smoothed(term, sizes.lead_rank, width),
+                )
 
 
 def from_history(past: history.Past, sites: Sites, sizes: Sizes) -> Iterator[tuple[str, Floats]]:

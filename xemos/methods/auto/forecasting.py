@@ -43,7 +43,9 @@ def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Pas
     table = tabulate(design, cases, used, basis, past, training.feature_statistics)[0]
     is_young, band = ~(local.site_is_mature > 0), table.band
     # Among sites with all seasons, a young one would have its one season for its climate.
-    is_new_site = (is_young if shared.sizes.has_all_seasons else ~(local.site_cases > 0))[table.site]
+    is_new_site = (is_young if shared.sizes.has_all_seasons else ~(local.site_cases > 0))[
+        table.site
+    ]
     hour = np.broadcast_to(valid_hours(cases), used.shape)[used]
     is_new_lead = ~(training.lead_cases > 0)[table.lead_number, hour]
     laws = [
@@ -56,7 +58,9 @@ def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Pas
         of_lead, of_site = shared.submodels[k].corrections.variance_if_new
         widening = np.log1p(of_lead * is_new_lead + of_site * is_new_site) / 2
         own = shared.spreads[k]
-        return np.array([log_scale + own.log_factor[band] + widening, 1 / own.degrees_of_freedom[band]])
+        return np.array(
+            [log_scale + own.log_factor[band] + widening, 1 / own.degrees_of_freedom[band]]
+        )
 
     location, spread = laws[0].location, spread_of(0, laws[0].log_scale)
     if len(laws) > 1:

@@ -11,6 +11,8 @@ from xemos.inputs.times import HOUR
 from xemos.methods.cases import Cases, Floats, Integers
 
 SIDES = ("lead before", "lead after")
+SMOOTHINGS = {"nearby leads": 1.5, "further leads": 4.0}
+"""The widths of two averages along the lead, in steps. They forgive an error of timing."""
 BANDS = 14
 """Each band ends at twice the lead of the one before: 1.5, 3, 6, 12, 24 hours, and so on to a year."""
 
@@ -38,6 +40,18 @@ def gaps(lead: Any) -> Floats:
     place = np.searchsorted(ordered, lead)
     sides = [ordered[np.clip(place + step, 0, lead.size - 1)] for step in (-1, 1)]
     return np.stack(sides, axis=1) - lead[:, None]
+
+
+def smoothed(values: Floats, ranks: Floats, width: float) -> Floats:
+    """A Gaussian average over the leads, less the values themselves; 0 where these are missing.
+
+    ``ranks`` number the leads of training, and ``width`` counts in those. A new lead has none.
+    """
+    weights = np.nan_to_num(np.exp(-0.5 * ((ranks[:, None] - ranks) / width) ** 2))
+    is_known = np.isfinite(values)
+    total = weights @ is_known if not is_known.all() else weights.sum(axis=1, keepdims=True)
+    change = weights @ np.where(is_known, values, 0.0) / total - values
+    return np.where(np.isfinite(change), change, 0.0)
 
 
 def step(values: Floats, lead: Any, gap: Floats) -> Floats:

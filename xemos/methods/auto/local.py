@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xemos.methods.auto import regression
+from xemos.methods.auto import bounds, regression
 from xemos.methods.auto.features import REGRESSIONS, SUBMODELS
 from xemos.methods.auto.screening import Screen
 from xemos.methods.auto.settings import AutoSettings
@@ -49,7 +49,9 @@ def fit(
     fit's. That keeps its features as they are, and so lets later windows extend its sums. A site
     that has outgrown them, as one that is new or has passed its ceiling, is fitted afresh.
     """
-    for window, arrays in zip(windows, _extended(settings, shared, series, first, windows), strict=True):
+    for window, arrays in zip(
+        windows, _extended(settings, shared, series, first, windows), strict=True
+    ):
         is_outgrown = window.sum(axis=(0, 1)) > 2 * first.sum(axis=(0, 1))
         is_outgrown |= (window & (series.observed > arrays["site_ceiling"])).any(axis=(0, 1))
         if (sites := np.flatnonzero(is_outgrown)).size:
@@ -78,7 +80,6 @@ def _extended(
     used = np.any([first, *windows], axis=0) & is_sound
     past, statistics = past_of(settings, cases, frame, screen), shared.training.feature_statistics
     table = tabulate(design, cases, used, (frame, sites, shared.sizes), past, statistics)[0]
-    table = dataclasses.replace(table, observed=np.clip(table.observed, table.lower, table.upper))
     steps = steps_for(design, table, frame, shared.sizes)
     rows = [window[used] for window in windows]
     fits = [
@@ -89,7 +90,7 @@ def _extended(
         )
         for one in shared.submodels
     ]
-    is_refuting = is_sound & (cases.observed < 0) & is_never_negative
+    is_below = cases.observed < -frame.noise_below_zero
     for window, *found in zip(windows, *fits, strict=True):
         shape = n_sites, len(SUBMODELS), len(REGRESSIONS), regression.SITE_FEATURES
         count, n_runs = (window & is_sound).sum(axis=(0, 1)), window.any(axis=1).sum(axis=0)
@@ -98,7 +99,8 @@ def _extended(
             site_coefficient=np.broadcast_to(np.stack(found, axis=1), shape),
             site_cases=count,
             site_is_mature=(count > least) | (n_runs > _RUNS_OF_MATURE_SITE),
-            site_refutes_bound=(window & is_refuting).any(axis=(0, 1)),
+            site_refutes_bound=is_never_negative
+            & bounds.are_many((window & is_below).sum(axis=(0, 1)), count),
         )
         totals = {"n_cases": count, "gross_errors": window.sum(axis=(0, 1)) - count}
         yield screen.to_arrays() | sites.to_arrays() | local.to_arrays() | totals

@@ -33,8 +33,8 @@ _CASES_FOR_SLOPES = 60
 """With fewer cases in each, a site or a lead gets only an intercept."""
 _SCALE_PENALTY_FACTOR = 4.0
 """Errors come in spells, so their sizes are less independent than validation assumes."""
-_NEWTON_STEPS = 2
-"""One loses 0.6% of the CRPS on the real files."""
+_NEWTON_STEPS = 3
+"""Steps are bounded, so a start that is far off, as for irradiance at dawn, needs several."""
 _LOG_SCALE_LIMITS = (-5.0, 3.0)
 """A step of the log scale beyond these comes from cases that are all on a bound."""
 
@@ -50,6 +50,7 @@ class Regressions(Record):
         "what the lead adds to it", "regression", "feature", by_lead=True, dtype="f4"
     )
     site_penalty: Floats = stored("penalty on what a site adds to it", "regression", "site_feature")
+    update_penalty: Floats = stored("penalty on what later cases add", "regression", "site_feature")
     scale_limits: Floats = stored("range of the log scale's correction", "range_end")
 
     def law(self, table: Table, columns: Sequence[list[int]], by_site: Floats) -> Laws:
@@ -72,6 +73,7 @@ class Found(NamedTuple):
     shared: Floats
     by_lead: Floats
     site_penalty: Floats
+    update_penalty: Floats
     held_out: Floats
     """Each case's value, from a fit without its fold."""
 
@@ -86,6 +88,7 @@ class Regression:
         self._columns, self._shape = design.columns(use, with_history), table.terms.shape
         self._features: Any = table.terms.take(self._columns, axis=1)
         width, n_leads = len(self._columns), bands.size
+        self._n_sites = int(table.site.max()) + 1
         self._factors = np.full(width, _SCALE_PENALTY_FACTOR if use == "scale" else 1.0)
 
         def stage(group: Indices, n_groups: int, size: int) -> numeric.ridge.Stage:
@@ -93,7 +96,8 @@ class Regression:
             return numeric.ridge.Stage(group, n_groups, min(size, width) if has_slopes else 1)
 
         # Features enter in turn, and then the leads part ways: first by band, and then one by one.
-        sizes = sorted({_MAIN_FEATURES, width - len(design.further), width})
+        sizes = sorted({_MAIN_FEATURES, design.n_own(use, with_history), width})
+        sizes = sizes[-1:] if design.is_brief else sizes
         levels = [(np.zeros(n_leads, np.int32), size) for size in sizes]
         by_band = np.unique(bands, return_inverse=True)[1].astype(np.int32)
         for groups, size in ((by_band, width), (np.arange(n_leads, dtype=np.int32), SITE_FEATURES)):
@@ -102,7 +106,7 @@ class Regression:
         self._groups = [groups for groups, _ in levels]
         self._stages = [stage(g[table.lead_number], int(g.max()) + 1, size) for g, size in levels]
         if use != AT_NEW_SITE:
-            by_site = stage(table.site, int(table.site.max()) + 1, SITE_FEATURES)  # type: ignore[arg-type]
+            by_site = stage(table.site, self._n_sites, SITE_FEATURES)  # type: ignore[arg-type]
             # In a short record, a site's recent error already holds all that its intercept could.
             self._stages += [by_site] * (by_site.n_features > 1 or not with_history)
 
@@ -121,7 +125,14 @@ class Regression:
         penalty = np.full(SITE_FEATURES, np.inf)
         if len(self._stages) > len(self._groups):
             penalty[: fit.penalties[-1].size] = fit.penalties[-1] / per_weight
-        return Found(shared, by_lead, penalty, fit.held_out)
+        # Later cases also tell of the shared coefficients, so the two prior variances add up. The
+        # other sites hold those in place, and where there are none, only their own penalty does.
+        widest = [p for p, b in zip(fit.penalties, fit.coefficients, strict=True) if len(b) == 1]
+        own = widest[min(1, len(widest) - 1)][:SITE_FEATURES] / per_weight
+        of_shared = np.full(SITE_FEATURES, np.inf)
+        of_shared[: own.size] = own + weights.sum() * (1 - 1 / self._n_sites)
+        update = 1 / (1 / penalty + 1 / of_shared)
+        return Found(shared, by_lead, penalty, update, fit.held_out)
 
 
 def fit_shared(
@@ -132,7 +143,7 @@ def fit_shared(
     of_location, of_scale = (
         Regression(design, table, use, with_history, bands) for use in REGRESSIONS
     )
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(_NEWTON_STEPS - design.is_brief):
         target, weights = _location_target(steps, law)
         location = of_location.fit(target, weights, fold, inverse_variance_per(weights, table, law))
         law = law._replace(location=start.location + location.held_out)
@@ -143,6 +154,7 @@ def fit_shared(
         shared_coefficient=np.stack([location.shared, scale.shared]),
         lead_coefficient=np.stack([location.by_lead, scale.by_lead], axis=1),
         site_penalty=np.stack([location.site_penalty, scale.site_penalty]),
+        update_penalty=np.stack([location.update_penalty, scale.update_penalty]),
         scale_limits=np.quantile(stretch, [0.005, 0.995]),
     )
     return regressions, law
@@ -158,36 +170,40 @@ def fit_sites(
 ) -> Iterator[Floats]:
     """For each window, the coefficients over (site, regression, feature).
 
-    Newton's steps are taken on the ``first`` cases. The last step is then taken again for each
-    window, by adding to its sums the cases that have come, and taking out those that have gone.
-    So a window's fit is the same whichever windows came before it.
+    Newton's steps are taken on the ``first`` cases. Each window then takes one more from there:
+
+        change = (G + penalty)⁻¹ (sum of w x r over the cases that came, less those that went)
+
+    where G sums w x xᵀ over the window, and r is the residual of the first fit. Both sums are
+    extended from window to window, and a window's fit is the same whichever came before it.
     """
     table, ridge = steps.table, numeric.ridge
     start, site = table.start, table.site.astype(np.int32, copy=False)
     shared = [regressions.shared_part(table, k) for k in range(len(columns))]
-    widths = np.maximum(np.isfinite(regressions.site_penalty).sum(axis=1), 1)
-    features: Any = [table.terms.take(own[:n], axis=1) for own, n in zip(columns, widths, strict=True)]
+    features: Any = [table.terms.take(own[:SITE_FEATURES], axis=1) for own in columns]
     values, last = list(shared), {}
-
-    def solved(k: int, sums: Any) -> Floats:
-        return sums.solve(regressions.site_penalty[k, : features[k].shape[1]])
-
     for _ in range(_NEWTON_STEPS):
         for k, target_of in enumerate((_location_target, _scale_target)):
             law = _corrected(start, values[0], np.clip(values[1], *regressions.scale_limits))
-            target, weights = target_of(steps, law)
-            sums = ridge.Sums.empty(n_sites, features[k].shape[1])
-            last[k] = sums, target - shared[k], weights
-            sums.add(features[k], last[k][1], weights * first, site)
-            values[k] = shared[k] + ridge.predict(features[k], site, solved(k, sums))
+            (target, weights), width = target_of(steps, law), features[k].shape[1]
+            sums = ridge.Sums.empty(n_sites, width)
+            sums.add(features[k], target - shared[k], weights * first, site)
+            found = sums.solve(regressions.site_penalty[k, :width])
+            values[k] = shared[k] + ridge.predict(features[k], site, found)
+            sums.products[:] = 0
+            last[k] = sums, target - values[k], weights, found
 
     for before, window in zip([first, *windows], windows, strict=False):
-        found, change = np.zeros((n_sites, len(columns), SITE_FEATURES)), window - before.astype(float)
+        result, change = (
+            np.zeros((n_sites, len(columns), SITE_FEATURES)),
+            window - before.astype(float),
+        )
         is_observed = np.bincount(site[window], minlength=n_sites) > 0
-        for k, (sums, target, weights) in last.items():
-            sums.add(features[k], target, weights * change, site)
-            found[is_observed, k, : features[k].shape[1]] = solved(k, sums)[is_observed]
-        yield found
+        for k, (sums, residuals, weights, found) in last.items():
+            sums.add(features[k], residuals, weights * change, site)
+            found = found + sums.solve(regressions.update_penalty[k, : found.shape[1]])
+            result[is_observed, k, : found.shape[1]] = found[is_observed]
+        yield result
 
 
 def inverse_variance_per(weights: Floats, table: Table, law: Laws) -> float:

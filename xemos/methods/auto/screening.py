@@ -27,7 +27,9 @@ class Screen(Record):
     """
 
     median_error: Floats = stored("median error, in square roots if never negative", by_site=True)
-    usual_error: Floats = stored("distance from it that nine errors in ten stay within", by_site=True)
+    usual_error: Floats = stored(
+        "distance from it that nine errors in ten stay within", by_site=True
+    )
 
     @classmethod
     def of(cls, cases: Cases, used: Mask, is_never_negative: bool, least: float) -> Screen:
@@ -40,7 +42,9 @@ class Screen(Record):
         root = 0.5 if is_never_negative else 1.0
         mean, observed = (powers.raised(x, root) for x in (cases.terms["mean"], cases.observed))
         expected, usual = mean + self.median_error, self.usual_error
-        if is_never_negative:  # A flood that both sides show is weather, and its error grows with it.
+        if (
+            is_never_negative
+        ):  # A flood that both sides show is weather, and its error grows with it.
             usual = np.maximum(usual, np.minimum(mean, observed) / _LARGE)
         excess = (observed - expected) / usual
         believed, is_large = np.array(cases.observed), abs(excess) > _LARGE

@@ -19,7 +19,15 @@ from xemos.methods.auto.likelihood import Steps, towards
 from xemos.methods.auto.regression import Indices, Regressions
 from xemos.methods.auto.screening import Screen
 from xemos.methods.auto.settings import AutoSettings
-from xemos.methods.auto.sites import CENSORED, HOURS, PRESUMED, Frame, Sites, has_all_seasons, valid_hours
+from xemos.methods.auto.sites import (
+    CENSORED,
+    HOURS,
+    PRESUMED,
+    Frame,
+    Sites,
+    has_all_seasons,
+    valid_hours,
+)
 from xemos.methods.auto.submodel import Corrections, Submodel
 from xemos.methods.auto.table import Table, tabulate
 from xemos.methods.base import Arrays
@@ -75,7 +83,9 @@ class Shared:
             for k in numbers
         )
         spreads = tuple(Spread.unstacked(arrays, k) for k in numbers)
-        return cls(Frame.from_arrays(arrays), Sizes.from_arrays(arrays), training, submodels, spreads)
+        return cls(
+            Frame.from_arrays(arrays), Sizes.from_arrays(arrays), training, submodels, spreads
+        )
 
     def to_arrays(self) -> Arrays:
         """The model's variables. Without history, both submodels are the same."""
@@ -105,6 +115,7 @@ def first_frame(settings: AutoSettings, cases: Cases, used: Mask) -> Frame:
         ceiling = bounds.shared_ceiling(np.where(used, cases.observed, np.nan), cases.clock.valid)
     return Frame(
         is_never_negative=is_never_negative,
+        noise_below_zero=bounds.noise_in(observed),
         ceiling=ceiling,
         power=1.0,
         least_usual_error=screening.least_usual_error(cases, used, bool(is_never_negative)),
@@ -142,7 +153,7 @@ def fit(
     tamed, used = dataclasses.replace(cases, observed=believed), used & ~np.isnan(believed)
     power = 1.0
     if frame.is_never_negative and settings.chooses_scale:
-        power = _best_power(design, cases, used, frame, ceilings, positions)
+        power = _best_power(cases, used, frame, ceilings, positions)
     frame = frame.with_power(power, tamed, used)
     sites = Sites.of(tamed, used, frame, ceilings, positions)
     sizes, past = Sizes.of(tamed, used, frame, sites), past_of(settings, cases, frame, screen)
@@ -186,13 +197,15 @@ def fit(
 
 def with_support(steps: Steps, support: Floats) -> Steps:
     """For the submodel with history, each case counts as far as it has some."""
-    return dataclasses.replace(steps, table=dataclasses.replace(steps.table, weights=support + 1e-3))
+    return dataclasses.replace(
+        steps, table=dataclasses.replace(steps.table, weights=support + 1e-3)
+    )
 
 
 def _best_power(
-    design: Design, cases: Cases, used: Mask, frame: Frame, ceilings: Floats, positions: Floats
+    cases: Cases, used: Mask, frame: Frame, ceilings: Floats, positions: Floats
 ) -> float:
-    """The power under which the regressions have the least validated CRPS, in original units."""
+    """The power under which a brief regression has the least validated CRPS, in original units."""
     if np.mean(cases.terms["mean"][used] < 0) > 0.01:
         return 1.0  # A power would throw away what the negative forecasts say.
     least, greatest = np.quantile(cases.observed[used], [0.01, 0.99])
@@ -201,14 +214,16 @@ def _best_power(
     # The sites come in a random order. Leaving some out spares the work on their features too.
     kept = slice(np.searchsorted(used.sum(axis=(0, 1)).cumsum(), _MOST_CASES_FOR_POWER) + 1)
     cases, used, scores = cases.along(2, kept), used[..., kept], []
+    design, one_band = Design((), (), {}, is_censored=True, is_brief=True), np.zeros(1, np.int32)
     for power in _POWERS.tolist():
         own = frame.with_power(power, cases, used)
         sites = Sites.of(cases, used, own, ceilings[kept], positions[kept])
         sizes = Sizes.of(cases, used, own, sites)
         table = tabulate(design, cases, used, (own, sites, sizes), None)[0]
         table = table.take(weighing.some_rows(len(table), _MOST_CASES_FOR_POWER))
+        table = dataclasses.replace(table, lead_number=0 * table.lead_number)
         steps, fold = steps_for(design, table, own, sizes), _folds(table)
-        law = regression.fit_shared(design, steps, False, leads.bands(cases), fold, table.start)[1]
+        law = regression.fit_shared(design, steps, False, one_band, fold, table.start)[1]
         scores.append(steps.crps(law) * sites.site_scale[table.site] ** (1 / power))
     power = round(float(weighing.weights_by_crps(scores, fold) @ _POWERS), 1)
     return 1.0 if power >= 0.9 else power

@@ -24,7 +24,10 @@ _CASES_FOR_A_SCALE = 5
 class Frame(Record):
     """The scale that a fit works on. With too few cases, it is all that there is of the fit."""
 
-    is_never_negative: float = stored("1 if the law is censored at zero, 2 if that is only presumed")
+    is_never_negative: float = stored(
+        "1 if the law is censored at zero, 2 if that is only presumed"
+    )
+    noise_below_zero: float = stored("how far below zero counts as zero", has_units=True)
     ceiling: float = stored("upper bound that most sites' observations show", has_units=True)
     power: float = stored("power to which forecasts and observations are raised")
     least_usual_error: float = stored("least usual error of a site, for finding gross ones")

@@ -26,7 +26,8 @@ _LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 200, 10_000, 50_000
 """Below the second, trees are fewer and split at random, which is smoother. The third bounds time."""
 _CASES_FOR_A_VARIANCE = 2000
 """So many give the variance that a predictor explains to within a few per cent."""
-XP = {"alpha": 1.0, "score": "crps", "rate": 0.12, "leaves": 15}
+_SHARE_BEFORE_TREES = 0.75
+"""The trees start from this share of the regression's shift, and so are partly a second opinion."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,13 @@ class Submodel:
 
     @classmethod
     def fit(
-        cls, design: Design, with_history: bool, steps: Steps, bands: Indices, fold: Indices, guess: Laws
+        cls,
+        design: Design,
+        with_history: bool,
+        steps: Steps,
+        bands: Indices,
+        fold: Indices,
+        guess: Laws,
     ) -> tuple[Submodel, Laws]:
         """The submodel, and the law that it gives each case out of sample."""
         table = steps.table
@@ -64,7 +71,9 @@ class Submodel:
         trees, outputs = _cross_fitted_trees(steps, inputs, _tree_start(table, law), fold)
         tree_weight = np.zeros((len(REGRESSIONS), BANDS))
         if outputs.any():
-            tree_weight, law = weighing.blended(steps, law, boosted.moved(_tree_start(table, law), outputs))
+            tree_weight, law = weighing.blended(
+                steps, law, boosted.moved(_tree_start(table, law), outputs)
+            )
         share = weighing.correction_weight(steps, law, fold)
         law = towards(table.start, law, share)
 
@@ -77,7 +86,9 @@ class Submodel:
             departure + step, weights, fold, regression.inverse_variance_per(weights, table, law)
         )
         # A new lead lacks its own coefficients, so what these usually add is then an error.
-        by_lead = regressions.shared_part(table, 0) - table.terms @ regressions.shared_coefficient[0]
+        by_lead = (
+            regressions.shared_part(table, 0) - table.terms @ regressions.shared_coefficient[0]
+        )
         variances = [
             np.average((LOGISTIC_PER_STD * error / np.exp(law.log_scale)) ** 2, weights=weights)
             for error in (by_lead, general.held_out - departure)
@@ -102,7 +113,9 @@ class Submodel:
         law, own = self.regressions.law(table, self.columns, by_site), self.corrections
         if own.tree_weight.any():
             inputs = _tree_inputs(table, self.design.columns("trees", self.with_history), law)
-            other = boosted.moved(_tree_start(table, law), boosted.outputs_of(own.trees, inputs) / TREE_FOLDS)
+            other = boosted.moved(
+                _tree_start(table, law), boosted.outputs_of(own.trees, inputs) / TREE_FOLDS
+            )
             law = towards(law, other, *own.tree_weight[:, table.band])
         law = towards(table.start, law, own.correction_weight)
         if not is_new_site.any():
@@ -121,7 +134,9 @@ class Submodel:
         def location(without: list[int]) -> Floats:
             terms = table.terms.copy()
             terms[:, without] = 0
-            return self.predict(dataclasses.replace(table, terms=terms), by_site, np.False_).location
+            return self.predict(
+                dataclasses.replace(table, terms=terms), by_site, np.False_
+            ).location
 
         whole, forms = location([]), map(self.design.forms_of, self.design.further)
         squares = [np.sum((location(columns) - whole) ** 2) for columns in forms]
@@ -129,14 +144,16 @@ class Submodel:
 
 
 def _tree_start(table: Table, law: Laws) -> Laws:
-    return towards(table.start, law, XP["alpha"], 1.0)
+    return towards(table.start, law, _SHARE_BEFORE_TREES, 1.0)
 
 
 def _tree_inputs(table: Table, columns: list[int], law: Laws) -> Floats:
     """The trees see the regressions' law too."""
     inputs = np.empty((len(table), len(columns) + 3), np.float32)
     inputs[:, :-3] = table.terms.take(columns, axis=1)
-    inputs[:, -3:] = np.transpose([law.location, law.location - table.start_location, law.log_scale])
+    inputs[:, -3:] = np.transpose(
+        [law.location, law.location - table.start_location, law.log_scale]
+    )
     return inputs  # type: ignore[return-value]
 
 
@@ -146,9 +163,9 @@ def _cross_fitted_trees(
     """The trees of both halves, and each case's outputs from the half that has not seen it."""
     is_few = fold.size < _MANY_TREE_CASES
     growth = numeric.trees.Growth(
-        rounds=ROUNDS // 2 if is_few else ROUNDS,
+        rounds=ROUNDS // 3 if is_few else ROUNDS,
         leaves=LEAVES,
-        rate=XP["rate"] * (1.5 if is_few else 1),
+        rate=0.28 if is_few else 0.14,
         min_leaf=min(max(fold.size / 100, 20), 100),
         ridge=20,
         feature_share=0.6,
@@ -163,7 +180,7 @@ def _cross_fitted_trees(
         if not rows.size:
             continue
         some = steps.table.take(rows)
-        derivatives = boosted.derivatives_of(some.loss(XP["score"], steps.is_censored), law.take(rows))
+        derivatives = boosted.derivatives_of(some.loss("crps", steps.is_censored), law.take(rows))
         grown = numeric.trees.boost_all(inputs[rows], derivatives, 2, growth, some.weights)
         trees[:, half, : grown.shape[1]] = grown
         outputs[is_held_out] = boosted.outputs_of(trees[:, half], inputs[is_held_out])

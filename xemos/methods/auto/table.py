@@ -78,31 +78,26 @@ def tabulate(
     if past is not None:
         named = itertools.chain(named, features.from_history(past, sites, sizes))
 
-    count, is_training = np.count_nonzero(used), statistics is None
-    if statistics is None:
-        statistics = np.zeros((len(design.names), len(STATISTICS)))
-    terms = np.zeros((len(design.names), count), np.float32)
-    terms[design.column_of[features.INTERCEPT]] = 1
-    lacks = np.zeros((count, len(design.further)), bool)
-    plain = {design.forms_of(name)[0]: number for number, name in enumerate(design.further)}
+    count, raw = np.count_nonzero(used), np.zeros((len(design.names), *used.shape), np.float32)
     for name, values in named:
-        column = design.column_of[name]
-        if is_training:
-            statistics[column] = scaling_of(pick(values)[:, None], np.ones(count))[0]
-        if name.startswith(features.FURTHER):
-            terms[column], is_missing = _further(pick(values), statistics[column])
-            if column in plain:
-                lacks[:, plain[column]] = is_missing
-        elif statistics[column, STATISTICS.index("std")]:
-            terms[column] = pick(standardise(values, statistics[column], hold=True)[0])
+        if name in design.column_of:
+            raw[design.column_of[name]] = values
+    raw = (
+        raw.reshape(len(raw), -1)
+        if is_whole
+        else raw.reshape(len(raw), -1).compress(used.ravel(), 1)
+    )
+    if statistics is None:
+        statistics = scaling_of(raw.T, np.ones(count))
+    terms, lacks = _standardised(design, raw, statistics)
 
     _, lead, site = np.indices(used.shape, np.int32, sparse=True)
     observed = np.nan if cases.observed is None else powers.raised(cases.observed, frame.power)
     table = Table(
         mean=pick(mean),
         spread=pick(std),
-        terms=np.ascontiguousarray(terms.T),  # type: ignore[arg-type]
-        observed=pick(observed / scale),
+        terms=terms,
+        observed=pick(np.clip(observed / scale, lower, upper)),
         weights=np.ones(count),
         lower=pick(lower),
         upper=pick(upper),
@@ -119,11 +114,18 @@ def tabulate(
     return table, statistics
 
 
-def _further(values: Floats, statistics: Floats) -> tuple[Floats, Mask]:
-    """A further predictor's feature, and where it is missing or absurd."""
-    _, std, least, greatest = statistics
-    excess = abs(values - np.clip(values, least, greatest))
-    is_missing = ~(excess <= _ABSURD * (greatest - least)) & (std > 0)
-    # Nothing is known of its tails, and a few large values would rule its slope.
-    standard = np.arcsinh(standardise(values, statistics, hold=True)[0])
-    return np.where(is_missing, 0.0, standard), is_missing
+def _standardised(design: Design, raw: Any, statistics: Floats) -> tuple[Floats, Mask]:
+    """From values over (feature, case): the terms, and where a further predictor is lacking."""
+    forms = [design.forms_of(name) for name in design.further]
+    further = [column for columns in forms for column in columns]
+    for column in further:
+        _, _, least, greatest = statistics[column]
+        excess = abs(raw[column] - np.clip(raw[column], least, greatest))
+        raw[column, excess > _ABSURD * (greatest - least)] = np.nan
+    plain = [columns[0] for columns in forms]
+    lacks = np.isnan(raw[plain].T) & (statistics[plain, STATISTICS.index("std")] > 0)
+    terms = standardise(raw.T, statistics, hold=True)[0]
+    terms[:, design.column_of[features.INTERCEPT]] = 1
+    if further:  # Nothing is known of their tails, and a few large values would rule a slope.
+        terms[:, further] = np.arcsinh(terms[:, further])
+    return terms, lacks

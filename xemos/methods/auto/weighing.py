@@ -14,7 +14,7 @@ from xemos.methods.auto.likelihood import Steps, towards
 from xemos.methods.cases import Floats
 from xemos.methods.distributional.losses import Laws
 
-_LEAST_WEIGHT = 0.15
+_LEAST_WEIGHT = 0.3
 """The average of two forecasts is a safer bet than a noisy estimate of the best weight."""
 _POOLED_SHARE = 0.3
 """Each band of leads borrows this share of an average band's evidence from all of them."""
