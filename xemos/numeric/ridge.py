@@ -42,6 +42,11 @@ class Stage(NamedTuple):
     group: Indices
     n_groups: int
     n_features: int
+    has_one_penalty: bool = False
+    """Whether groups that are fitted later, by `Sums.solve`, must get what these get.
+
+    If not, the fit is an average over the penalties that are plausible, which is a little better.
+    """
 
 
 class StagedFit(NamedTuple):
@@ -50,7 +55,7 @@ class StagedFit(NamedTuple):
     coefficients: list[Floats]
     """For each stage, over (group, feature). The fit is the sum of the stages."""
     penalties: list[Floats]
-    """For each stage, by feature. An infinite one holds the coefficient at zero."""
+    """For each stage, by feature: the one penalty that it has, or that comes closest. An infinite one holds the coefficient at zero."""
     held_out: Floats
     """For each case, the prediction of the fit that did not see its fold."""
 
@@ -87,7 +92,8 @@ class Sums(NamedTuple):
 def predict(features: Singles, group: Indices, coefficients: Floats) -> Floats:
     """Each case's value, from coefficients over (group, feature) for the first few features."""
     values = np.zeros((len(features), 1))
-    _subtract(features, group, np.array(coefficients[:, None], np.float64, order="C"), values)
+    used = np.array(coefficients[:, None, : features.shape[1]], np.float64, order="C")
+    _subtract(features, group, used, values)
     return -values[:, 0]
 
 
@@ -107,7 +113,7 @@ def fit_stages(
     residuals = np.repeat(target[:, None], FOLDS + 1, axis=1)
     typical_weight = float(weights @ weights / weights.sum())
     coefficients, penalties = [], []
-    for group, n_groups, size in stages:
+    for group, n_groups, size, has_one_penalty in stages:
         gram = np.zeros((n_groups, FOLDS, size, size))
         trained, held = (np.zeros((n_groups, FOLDS + 1, size)) for _ in range(2))
         _add_moments(features, residuals, weights, group, fold, gram, trained, held)
@@ -116,18 +122,21 @@ def fit_stages(
         # What is left of a group that lies in one fold is rounding error.
         others[others[..., 0, 0] <= 1e-9 * total[..., 0, 0]] = 0
         training = Sums(others.reshape(-1, size, size), trained.reshape(-1, size))
-        penalty = _validated(
+        found, penalty = _validated(
             training, Sums(gram, held[:, :FOLDS]), typical_weight, penalty_factors[1:size]
         )
-        found = training.solve(penalty).reshape(trained.shape)
+        if has_one_penalty:
+            found = training.solve(penalty).reshape(trained.shape)
         _subtract(features, group, found, residuals)
         coefficients.append(found[:, FOLDS])
         penalties.append(penalty)
     return StagedFit(coefficients, penalties, target - residuals[np.arange(len(fold)), fold])
 
 
-def _validated(training: Sums, held: Sums, typical_weight: float, factors: Floats) -> Floats:
-    """The penalties that the folds bear out.
+def _validated(
+    training: Sums, held: Sums, typical_weight: float, factors: Floats
+) -> tuple[Floats, Floats]:
+    """The average fit under the penalties that the folds bear out, and one that stands for them.
 
     ``training`` is by group and fold left out, and last with none left out. ``held`` is by group
     and fold. Coefficients β have the loss βᵀ G β − 2 βᵀ b on a fold with the sums G and b. They are
@@ -142,10 +151,11 @@ def _validated(training: Sums, held: Sums, typical_weight: float, factors: Float
     per_case = typical_weight * np.append(1.0, variance * factors)
 
     totals = training.gram[:, :1, 0] + per_case[0] * _INTERCEPT_PENALTIES
-    a = (training.products[:, :1] / totals).reshape(shape)[:, :FOLDS]
+    intercepts = (training.products[:, :1] / totals).reshape(shape)
     candidates = np.outer(_SLOPE_PENALTIES, per_case)
     candidates[:, 0] = np.inf
-    b = training.solve_each(candidates).reshape(*shape[:2], *candidates.shape)[:, :FOLDS]
+    slopes = training.solve_each(candidates).reshape(*shape[:2], *candidates.shape)
+    a, b = intercepts[:, :FOLDS], slopes[:, :FOLDS]
     gram = np.where(np.tri(per_case.size, dtype=bool), held.gram, held.gram.swapaxes(2, 3))
     spread = b @ gram
     loss = (
@@ -155,13 +165,15 @@ def _validated(training: Sums, held: Sums, typical_weight: float, factors: Float
     )
     shares = plausibility(loss.reshape(FOLDS, -1)).reshape(loss.shape[1:]) * _SLOPE_PRIOR
     shares /= shares.sum()
+    average = shares.sum(axis=0) @ slopes
+    average[..., 0] += intercepts @ shares.sum(axis=1)
 
     # A group of n cases keeps n / (n + p) of its estimate. One penalty keeps the average of that.
     n = weight @ weight / weight.sum() / typical_weight
     kept = [shares.sum(axis=1) @ (n / (n + _INTERCEPT_PENALTIES))]
     kept += [shares.sum(axis=0) @ (n / (n + _SLOPE_PENALTIES))] * variance.size
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(per_case * n * (1 / np.array(kept) - 1))
+        return average, per_case * n * (1 / np.array(kept) - 1)
 
 
 def plausibility(losses: Floats) -> Floats:

@@ -25,6 +25,7 @@ AT_NEW_SITE = "location at a new site"
 FURTHER = "predictor "
 """What the feature of a further predictor is called begins with this."""
 INTERCEPT = "intercept"
+FINE_SEASONS = ("season, sine 2", "season, cosine 2")
 
 _LEAST_SIZE_SHARE = 0.1
 """This share of the usual error is added to a size before its logarithm is taken."""
@@ -93,10 +94,6 @@ class Design:
         """By the feature's name."""
         return {name: column for column, name in enumerate(self.names)}
 
-    def n_own(self, use: str, with_history: bool) -> int:
-        """How many of a regression's columns come before the further predictors."""
-        return sum(not name.startswith(FURTHER) for name in self._names(use, with_history))
-
     def forms_of(self, predictor: str) -> list[int]:
         """The columns that a further predictor gives, with its plain value first."""
         names = [FURTHER + predictor, *(f"{FURTHER}{predictor}, {side}" for side in self._sides)]
@@ -113,42 +110,27 @@ class Design:
             return [INTERCEPT, *mean, *own, "ensemble mean, nearness to a bound"]
         errors, sizes = (history.LOCATION, history.SCALE) if with_history else ((), ())
         annual, daily = _waves_of("season", 1), _waves_of("time of day", 2)
+        along = [*leads.SIDES, *leads.SMOOTHINGS]
         groups = [f"group {group}" for group in self.groups]
         further = [FURTHER + name for name in self.further]
         bounded = ["ensemble mean, logarithm", "ensemble mean, nearness to a bound"]
         bounded = [*bounded, "share of members at zero"] if self.is_censored else []
-        if use in ("location", AT_NEW_SITE):
-            is_new = use == AT_NEW_SITE
-            names = [INTERCEPT, "ensemble mean, uncentred" if is_new else "ensemble mean"]
-            names += [*errors[:1], "ensemble spread", *annual, *daily, *errors[1:], "previous run"]
-            names += (
-                [*self.places] if is_new else ["usual forecast", *leads.SIDES, *leads.SMOOTHINGS]
-            )
-            smoothed = [side for side in self._sides if side in leads.SMOOTHINGS]
-            return (
-                names
-                + bounded
-                + groups
-                + further
-                + [f"{n}, {s}" for n in further for s in smoothed]
-            )
         if use == "scale":
             names = [INTERCEPT, "ensemble spread, logarithm", *sizes, *bounded[:1], *annual]
             names += ["ensemble mean, squashed", "ensemble mean, size of anomaly", "usual forecast"]
             names += [*daily, "previous run, size of change", "neighbouring leads, size of change"]
             return names + bounded[1:] + further
-        names = ["ensemble mean, uncentred", "ensemble mean", "usual forecast", "ensemble spread"]
-        names += [
-            *annual,
-            *daily[:2],
-            "previous run",
-            *leads.SIDES,
-            *leads.SMOOTHINGS,
-            "lead",
-            "size of the site",
-        ]
-        names += [*bounded[2:], *groups, *self.places, *errors, *sizes, *further]
-        return names + [f"{name}, {side}" for name in further for side in self._sides]
+        if use == "trees":
+            names = ["ensemble mean, uncentred", "ensemble mean", "usual forecast"]
+            names += ["ensemble spread", *annual, *daily[:2], "previous run", *along, "lead"]
+            names += ["size of the site", *bounded[2:], *groups, *self.places, *errors, *sizes]
+            return names + further + [f"{name}, {side}" for name in further for side in self._sides]
+        is_new = use == AT_NEW_SITE
+        names = [INTERCEPT, "ensemble mean, uncentred" if is_new else "ensemble mean", *errors[:1]]
+        names += ["ensemble spread", *annual, *daily, *errors[1:], "previous run"]
+        names += [*self.places] if is_new else ["usual forecast", *along, *FINE_SEASONS]
+        smoothed = [f"{name}, {side}" for name in further for side in self._sides[2:]]
+        return names + bounded + groups + further + smoothed
 
     def values(
         self, cases: Cases, frame: Frame, sites: Sites, sizes: Sizes, shift: Floats, moments: Any
@@ -175,7 +157,7 @@ class Design:
         yield "size of the site", np.log(scale)
         yield from zip(_waves_of("time of day", 2), waves(clock.valid % DAY / DAY, 2), strict=True)
         if sizes.has_all_seasons:
-            yield from zip(_waves_of("season", 1), waves(clock.season, 1), strict=True)
+            yield from zip(_waves_of("season", 2), waves(clock.season, 2), strict=True)
 
         steps = (leads.step(known, clock.lead, gap) for gap in sizes.lead_gaps.T)
         before, after = (np.where(np.isnan(step), 0.0, step) for step in steps)

@@ -21,6 +21,8 @@ REACH = (HALF_LIVES * _LONG + 1) * DAY
 LOCATION = (
     "error of recent weeks",
     "error of recent days",
+    "observations of recent weeks",
+    "observations of recent days",
     "latest error, for hours",
     "latest error, for days",
     "latest observation, for hours",
@@ -85,12 +87,15 @@ class Past:
         short, short_support = self._average(self._error, _SHORT)
         yield LOCATION[0], bias / site_scale
         yield LOCATION[1], (short - bias) * short_support / site_scale
+        usual = self._average(observed, _LONG)[0]
+        yield LOCATION[2], (usual - mean) * self._long_support / site_scale
+        yield LOCATION[3], (self._average(observed, _SHORT)[0] - usual) * short_support / site_scale
 
         newest = numeric.history.latest_value(observed, self._runs, LATEST_ERROR_REACH)[0]
         days = np.where(self.age < LATEST_ERROR_REACH, (self.age + self._lead) / DAY, np.inf)
         fading = [np.exp2(-days / half_life) / site_scale for half_life in (0.25, 3.0)]
         departures = self._latest[self._times] - bias, newest[self._times] - mean
-        yield from zip(LOCATION[2:], (a * b for a in departures for b in fading), strict=True)
+        yield from zip(LOCATION[4:], (a * b for a in departures for b in fading), strict=True)
 
         def log_size(average: Floats, half_life: float) -> Floats:
             squares = self._average(self._error**2, half_life)[0] - bias * (2 * average - bias)

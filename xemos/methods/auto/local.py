@@ -86,7 +86,7 @@ def _extended(
         regression.fit_sites(
             one.regressions,
             with_support(steps, past.support[used]) if one.with_history else steps,
-            *(one.columns, n_sites, first[used], rows),
+            *(n_sites, first[used], rows),
         )
         for one in shared.submodels
     ]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xemos import numeric
-from xemos.methods.auto.features import AT_NEW_SITE, REGRESSIONS, Design
+from xemos.methods.auto.features import AT_NEW_SITE, FINE_SEASONS, FURTHER, REGRESSIONS, Design
 from xemos.methods.auto.likelihood import Steps
 from xemos.methods.auto.table import Table
 from xemos.methods.cases import Floats, Mask
@@ -31,8 +31,8 @@ _MAIN_FEATURES = 3
 """They are fitted first, so that many weak features cannot get them shrunk."""
 _CASES_FOR_SLOPES = 60
 """With fewer cases in each, a site or a lead gets only an intercept."""
-_SCALE_PENALTY_FACTOR = 4.0
-"""Errors come in spells, so their sizes are less independent than validation assumes."""
+_SPELL_PENALTY_FACTOR = 5.0
+"""For the scale and the finer seasonal terms, whose cases come in spells and so tell less."""
 _NEWTON_STEPS = 3
 """Steps are bounded, so a start that is far off, as for irradiance at dawn, needs several."""
 _LOG_SCALE_LIMITS = (-5.0, 3.0)
@@ -49,17 +49,26 @@ class Regressions(Record):
     lead_coefficient: Floats = stored(
         "what the lead adds to it", "regression", "feature", by_lead=True, dtype="f4"
     )
+    site_column: Floats = stored(
+        "number of a feature that has a coefficient by site", "regression", "site_feature"
+    )
     site_penalty: Floats = stored("penalty on what a site adds to it", "regression", "site_feature")
     update_penalty: Floats = stored("penalty on what later cases add", "regression", "site_feature")
     scale_limits: Floats = stored("range of the log scale's correction", "range_end")
 
-    def law(self, table: Table, columns: Sequence[list[int]], by_site: Floats) -> Laws:
+    def law(self, table: Table, by_site: Floats) -> Laws:
         """Each case's law. ``by_site`` is over (site, regression, feature)."""
         shift, stretch = (
-            self.shared_part(table, k) + _by_site(table, own, by_site[:, k])
-            for k, own in enumerate(columns)
+            self.shared_part(table, k)
+            + numeric.ridge.predict(self.site_terms(table, k), table.site, np.nan_to_num(own))  # type: ignore[arg-type]
+            for k, own in enumerate(by_site.swapaxes(0, 1))
         )
         return _corrected(table.start, shift, np.clip(stretch, *self.scale_limits))
+
+    def site_terms(self, table: Table, number: int) -> Any:
+        """The features of one regression that have a coefficient by site."""
+        columns = self.site_column[number]
+        return table.terms.take(columns[columns >= 0].astype(int), axis=1)
 
     def shared_part(self, table: Table, number: int) -> Floats:
         """Of one regression. A new lead has only the coefficients that all leads share."""
@@ -72,6 +81,7 @@ class Found(NamedTuple):
 
     shared: Floats
     by_lead: Floats
+    site_columns: Floats
     site_penalty: Floats
     update_penalty: Floats
     held_out: Floats
@@ -85,18 +95,21 @@ class Regression:
         self, design: Design, table: Table, use: str, with_history: bool, bands: Indices
     ) -> None:
         """``bands`` has the band of each lead."""
-        self._columns, self._shape = design.columns(use, with_history), table.terms.shape
+        varies, self._shape = table.terms.any(axis=0), table.terms.shape
+        self._columns = [column for column in design.columns(use, with_history) if varies[column]]
+        n_own = sum(not design.names[column].startswith(FURTHER) for column in self._columns)
         self._features: Any = table.terms.take(self._columns, axis=1)
         width, n_leads = len(self._columns), bands.size
         self._n_sites = int(table.site.max()) + 1
-        self._factors = np.full(width, _SCALE_PENALTY_FACTOR if use == "scale" else 1.0)
+        is_fine = [design.names[column] in FINE_SEASONS for column in self._columns]
+        self._factors = np.where(np.logical_or(is_fine, use == "scale"), _SPELL_PENALTY_FACTOR, 1.0)
 
         def stage(group: Indices, n_groups: int, size: int) -> numeric.ridge.Stage:
             has_slopes = n_groups == 1 or len(table) >= _CASES_FOR_SLOPES * n_groups
             return numeric.ridge.Stage(group, n_groups, min(size, width) if has_slopes else 1)
 
         # Features enter in turn, and then the leads part ways: first by band, and then one by one.
-        sizes = sorted({_MAIN_FEATURES, design.n_own(use, with_history), width})
+        sizes = sorted({min(_MAIN_FEATURES, width), n_own, width})
         sizes = sizes[-1:] if design.is_brief else sizes
         levels = [(np.zeros(n_leads, np.int32), size) for size in sizes]
         by_band = np.unique(bands, return_inverse=True)[1].astype(np.int32)
@@ -108,7 +121,9 @@ class Regression:
         if use != AT_NEW_SITE:
             by_site = stage(table.site, self._n_sites, SITE_FEATURES)  # type: ignore[arg-type]
             # In a short record, a site's recent error already holds all that its intercept could.
-            self._stages += [by_site] * (by_site.n_features > 1 or not with_history)
+            self._stages += [by_site._replace(has_one_penalty=True)] * (
+                by_site.n_features > 1 or not with_history
+            )
 
     def fit(self, target: Floats, weights: Floats, fold: Indices, per_weight: float = 1.0) -> Found:
         """``per_weight`` turns the weights into the inverse variances of the target."""
@@ -132,7 +147,8 @@ class Regression:
         of_shared = np.full(SITE_FEATURES, np.inf)
         of_shared[: own.size] = own + weights.sum() * (1 - 1 / self._n_sites)
         update = 1 / (1 / penalty + 1 / of_shared)
-        return Found(shared, by_lead, penalty, update, fit.held_out)
+        columns = np.pad(self._columns, (0, SITE_FEATURES), constant_values=-1)[:SITE_FEATURES]
+        return Found(shared, by_lead, columns, penalty, update, fit.held_out)
 
 
 def fit_shared(
@@ -153,6 +169,7 @@ def fit_shared(
     regressions = Regressions(
         shared_coefficient=np.stack([location.shared, scale.shared]),
         lead_coefficient=np.stack([location.by_lead, scale.by_lead], axis=1),
+        site_column=np.stack([location.site_columns, scale.site_columns]),
         site_penalty=np.stack([location.site_penalty, scale.site_penalty]),
         update_penalty=np.stack([location.update_penalty, scale.update_penalty]),
         scale_limits=np.quantile(stretch, [0.005, 0.995]),
@@ -163,7 +180,6 @@ def fit_shared(
 def fit_sites(
     regressions: Regressions,
     steps: Steps,
-    columns: Sequence[list[int]],
     n_sites: int,
     first: Mask,
     windows: Sequence[Mask],
@@ -179,8 +195,8 @@ def fit_sites(
     """
     table, ridge = steps.table, numeric.ridge
     start, site = table.start, table.site.astype(np.int32, copy=False)
-    shared = [regressions.shared_part(table, k) for k in range(len(columns))]
-    features: Any = [table.terms.take(own[:SITE_FEATURES], axis=1) for own in columns]
+    shared = [regressions.shared_part(table, k) for k in range(len(REGRESSIONS))]
+    features = [regressions.site_terms(table, k) for k in range(len(REGRESSIONS))]
     values, last = list(shared), {}
     for _ in range(_NEWTON_STEPS):
         for k, target_of in enumerate((_location_target, _scale_target)):
@@ -195,7 +211,7 @@ def fit_sites(
 
     for before, window in zip([first, *windows], windows, strict=False):
         result, change = (
-            np.zeros((n_sites, len(columns), SITE_FEATURES)),
+            np.zeros((n_sites, len(REGRESSIONS), SITE_FEATURES)),
             window - before.astype(float),
         )
         is_observed = np.bincount(site[window], minlength=n_sites) > 0
@@ -222,13 +238,6 @@ def _location_target(steps: Steps, law: Laws) -> tuple[Floats, Floats]:
 def _scale_target(steps: Steps, law: Laws) -> tuple[Floats, Floats]:
     step, weights = steps.scale(law)
     return law.log_scale + step - steps.table.start_log_scale, steps.table.weights * weights
-
-
-def _by_site(table: Table, columns: list[int], coefficients: Floats) -> Floats:
-    """A new site has no coefficients of its own."""
-    whole = np.zeros((len(coefficients), table.terms.shape[1]))
-    whole[:, columns[:SITE_FEATURES]] = np.nan_to_num(coefficients[:, : len(columns)])
-    return numeric.ridge.predict(table.terms, table.site, whole)  # type: ignore[arg-type]
 
 
 def _corrected(start: Laws, shift: Floats, stretch: Floats) -> Laws:

@@ -22,8 +22,10 @@ from xemos.methods.record import Record, stored
 
 TREE_FOLDS, ROUNDS, LEAVES = 2, 50, 15
 """Trees are grown on each half of the folds, tried on the other half, and averaged."""
-_LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 200, 10_000, 50_000
-"""Below the second, trees are fewer and split at random, which is smoother. The third bounds time."""
+_LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 1000, 3000, 50_000
+"""Below the second, trees split at random, which is smoother. The third bounds time."""
+_CASES_PER_ROUND = 200
+"""Few cases are learnt as well in fewer, longer steps."""
 _CASES_FOR_A_VARIANCE = 2000
 """So many give the variance that a predictor explains to within a few per cent."""
 _SHARE_BEFORE_TREES = 0.75
@@ -103,14 +105,9 @@ class Submodel:
         )
         return cls(design, with_history, regressions, corrections), law
 
-    @property
-    def columns(self) -> list[list[int]]:
-        """Those that each regression reads."""
-        return [self.design.columns(use, self.with_history) for use in REGRESSIONS]
-
     def predict(self, table: Table, by_site: Floats, is_new_site: Mask) -> Laws:
         """Each case's law, given the sites' own coefficients."""
-        law, own = self.regressions.law(table, self.columns, by_site), self.corrections
+        law, own = self.regressions.law(table, by_site), self.corrections
         if own.tree_weight.any():
             inputs = _tree_inputs(table, self.design.columns("trees", self.with_history), law)
             other = boosted.moved(
@@ -161,15 +158,15 @@ def _cross_fitted_trees(
     steps: Steps, inputs: Floats, law: Laws, fold: Indices
 ) -> tuple[Floats, Floats]:
     """The trees of both halves, and each case's outputs from the half that has not seen it."""
-    is_few = fold.size < _MANY_TREE_CASES
+    rounds = int(np.clip(fold.size // _CASES_PER_ROUND, ROUNDS // 5, ROUNDS))
     growth = numeric.trees.Growth(
-        rounds=ROUNDS // 3 if is_few else ROUNDS,
+        rounds=rounds,
         leaves=LEAVES,
-        rate=0.28 if is_few else 0.14,
+        rate=1 / np.sqrt(rounds),
         min_leaf=min(max(fold.size / 100, 20), 100),
         ridge=20,
         feature_share=0.6,
-        random_thresholds=is_few,
+        random_thresholds=fold.size < _MANY_TREE_CASES,
     )
     trees = np.zeros((len(REGRESSIONS), TREE_FOLDS, ROUNDS, *growth.shape[1:]), np.float32)
     outputs = np.zeros((fold.size, len(REGRESSIONS)))

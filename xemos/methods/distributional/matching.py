@@ -11,8 +11,8 @@ import numpy as np
 from xemos import numeric
 from xemos.methods.cases import Floats
 
-_RAREST = 0.05
-"""However dry the ensemble, this much probability stays off the bound."""
+_RAREST, _RAREST_UNCORRECTED = 0.05, 0.1
+"""However dry the ensemble, this much probability stays off the bound. More, if it may be issued."""
 LOGISTIC_PER_STD = math.sqrt(3) / math.pi
 
 
@@ -47,24 +47,25 @@ def uncensored(
     """
     if np.isinf(lower).all() and np.isinf(upper).all():
         return mean, np.sqrt(std**2 + added_variance)
-    family = numeric.families.family_named("censored_normal")
-    stretch = np.exp(censoring(family, mean, std, lower, upper)[1])
-    width = np.sqrt((stretch * std) ** 2 + added_variance)
-    distance, shift, log_stretch = _table(family.name)
-    per_width = np.exp(-log_stretch)
+    distance, shift, log_stretch = _table("censored_normal", _RAREST_UNCORRECTED)
     room = np.maximum(np.minimum(mean - lower, upper - mean), 0.0)
-    distances = room / np.where(width > 0, width, np.inf)
-    shift = width * np.interp(distances, distance * per_width, shift * per_width, right=0.0)
+
+    def room_in(size: Floats) -> Floats:
+        return room / np.where(size > 0, size, np.inf)
+
+    stretch = np.exp(np.interp(room_in(std), distance, log_stretch, right=0.0))
+    width, per_width = np.sqrt((stretch * std) ** 2 + added_variance), np.exp(-log_stretch)
+    shift = width * np.interp(room_in(width), distance * per_width, shift * per_width, right=0.0)
     return mean + np.where(mean - lower <= upper - mean, shift, -shift), width
 
 
 @functools.cache
-def _table(name: str) -> tuple[Floats, Floats, Floats]:
+def _table(name: str, rarest: float = _RAREST) -> tuple[Floats, Floats, Floats]:
     """By the mean over the standard deviation: the two changes, for a standard deviation of 1."""
     family = numeric.families.family_named(name)
     uncut = numeric.families.family_named(name.removeprefix("censored_"))
     location = np.linspace(
-        uncut.quantile(_RAREST, 0.0, 1.0), uncut.quantile(1 - 1e-9, 0.0, 1.0), 400
+        uncut.quantile(rarest, 0.0, 1.0), uncut.quantile(1 - 1e-9, 0.0, 1.0), 400
     )
     mean, std = family.mean(location, 1.0), family.std(location, 1.0)
     return mean / std, (location - mean) / std, -np.log(std * scale_per_std(family))

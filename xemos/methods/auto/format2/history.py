@@ -12,8 +12,6 @@ LOCATION = (
     "error of the last week",
     history.LOCATION[1],
     "error of the last day",
-    "observations of recent weeks",
-    "observations of recent days",
     *history.LOCATION[2:],
 )
 SCALE = history.SCALE
@@ -29,7 +27,3 @@ class Past(history.Past):
         for name, days in ((LOCATION[1], 7), (LOCATION[3], 0.3)):
             average, support = self._average(self._error, days)
             yield name, (average - self._bias) * support / site_scale
-        observed = self._error + self._mean
-        usual, (short, support) = self._average(observed, 20)[0], self._average(observed, 2)
-        yield LOCATION[4], (usual - self.moments[0]) * self._long_support / site_scale
-        yield LOCATION[5], (short - usual) * support / site_scale
