@@ -39,7 +39,7 @@ def map_blocks(
     lazy = any(variable.chunks is not None for variable in inputs)
     if lazy:
         chunks = _common_chunks(inputs, core)
-        inputs = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
+        inputs = [_chunked(variable, chunks) for variable in inputs]
     present = [[dim for dim in core if dim in variable.dims] for variable in inputs]
     absent = [
         tuple(axis - len(core) for axis, dim in enumerate(core) if dim not in dims)
@@ -67,7 +67,7 @@ def map_named(
     variables = list(inputs.values())
     if any(variable.chunks is not None for variable in variables):
         chunks = _common_chunks(variables, whole)
-        variables = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in variables]
+        variables = [_chunked(variable, chunks) for variable in variables]
     absent = {
         name: tuple(
             k - len(core) - len(trailing[name]) for k, d in enumerate(core) if d not in v.dims
@@ -239,7 +239,7 @@ def sum_blocks(
         import dask.array
 
         chunks = _common_chunks(inputs, ())
-        inputs = [v.chunk({dim: chunks.get(dim, -1) for dim in v.dims}) for v in inputs]
+        inputs = [_chunked(variable, chunks) for variable in inputs]
         partial_sums = dask.array.blockwise(
             task,
             (*order, SUMS),
@@ -268,7 +268,7 @@ def in_chunks_of(ds: xr.Dataset, *names: Hashable) -> xr.Dataset:
     for name in [*names, *lazy] if lazy else ():
         chunks = {**ds.variables[name].chunksizes, **chunks}
     changed = {
-        name: v.chunk({dim: chunks[dim] for dim in v.dims})
+        name: _chunked(v, chunks)
         for name, v in lazy.items()
         if not v.chunksizes.items() <= chunks.items()
     }
@@ -295,6 +295,14 @@ def _with_all_core_axes(
     function: Callable[..., Any], absent: Sequence[tuple[int, ...]], *arrays: Any
 ) -> Any:
     return function(*(np.expand_dims(a, axes) for a, axes in zip(arrays, absent, strict=True)))
+
+
+def _chunked(variable: xr.Variable, chunks: Mapping[Hashable, Any]) -> xr.Variable:
+    """Other dimensions become whole. xarray's own method computes a variable that holds objects."""
+    wanted = {dim: chunks.get(dim, -1) for dim in variable.dims}
+    if variable.chunks is None:
+        return variable.chunk(wanted)
+    return variable.copy(deep=False, data=variable.data.rechunk(tuple(wanted.values())))
 
 
 def _common_chunks(inputs: Sequence[xr.Variable], core: Dims) -> dict[Hashable, Any]:

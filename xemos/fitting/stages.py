@@ -53,6 +53,8 @@ class SharedFit(NamedTuple):
     window: int
     """The place of the window that it was made on, or -1 if there were too few cases."""
     arrays: Arrays
+    changes: Arrays
+    """The variables that are otherwise for the window that it serves."""
 
 
 SharedFits = dict[int, SharedFit]
@@ -164,13 +166,20 @@ class _Tasks:
             base, n_cases = self.schedule.shared_window(window), survey.n_cases[window]
             if survey.n_cases[base] < max(n_cases / _MOST_GROWTH, estimator.min_cases):
                 base = window
+            own: Arrays = {"n_cases": round(n_cases)}
+            own |= zip(OBSERVED_RANGE, (survey.least[window], survey.greatest[window]), strict=True)
+            arrays: Arrays = {"status": Status.TOO_FEW_CASES}
             if n_cases < estimator.min_cases:
-                base, arrays = -1, {"status": Status.TOO_FEW_CASES}
+                base = -1
             else:
                 arrays = fitted(base)
-            own = {"n_cases": round(n_cases), "status": arrays["status"] | survey.flags[window]}
-            own |= zip(OBSERVED_RANGE, (survey.least[window], survey.greatest[window]), strict=True)
-            fits[window] = SharedFit(base, arrays | own)
+            if base not in (-1, window) and n_cases:
+                block = survey.block(np.array([base, window]), self._sampling)
+                cases = gathering.with_transform(block.cases, self.settings)
+                own |= estimator.refit_shared(arrays, dataclasses.replace(block, cases=cases))
+            fits[window] = SharedFit(
+                base, arrays, own | {"status": arrays["status"] | survey.flags[window]}
+            )
         return fits
 
     def unpack(self, outputs: Mapping[str, Output], arrays: Mapping[str, Any]) -> Arrays:
@@ -178,9 +187,10 @@ class _Tasks:
         results = _unfitted(arrays["fits"].shape, outputs)
         for place, fits in np.ndenumerate(arrays["fits"]):
             for window, fit in fits.items():
-                for name in outputs.keys() & fit.arrays:
+                values = fit.arrays | fit.changes
+                for name in outputs.keys() & values:
                     room = results[name][(*place, window, ...)]
-                    room[...] = _shaped(fit.arrays[name], room.shape)
+                    room[...] = _shaped(values[name], room.shape)
         return results
 
     def fit_local(self, outputs: Mapping[str, Output], arrays: Mapping[str, Any]) -> Arrays:

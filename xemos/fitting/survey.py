@@ -136,10 +136,7 @@ class Survey:
 
         Those are chosen by their time and lead. They remain in the history of the others.
         """
-        draw = self.draws[int(self.n_sites[window])]
-        sites = np.flatnonzero(draw.chosen[window])
-        cases = draw.cases.map(lambda array: np.ascontiguousarray(array[:, :, :, sites]))
-        cases = dataclasses.replace(self.windows, cases=cases).window(0, window)
+        cases = self._at_sites(window, None).window(0, window)
         count = np.count_nonzero(~np.isnan(cases.observed))
         if count <= sampling.most_cases:
             return cases
@@ -148,6 +145,18 @@ class Survey:
         is_kept = uniform(0, run.astype(np.uint64) * np.uint64(3) + clock.lead.astype(np.uint64))
         is_kept = is_kept < sampling.most_cases / count
         return dataclasses.replace(cases, observed=np.where(is_kept, cases.observed, np.nan))
+
+    def block(self, windows: Integers, sampling: Sampling) -> Block:
+        """Some windows, at as many sites of the last one's sample as its size allows."""
+        last, rows = int(windows[-1]), self.windows
+        per_site = (rows.stop[last] - rows.start[last]) * rows.cases.shape[2] // rows.rows_per_time
+        return self._at_sites(last, max(sampling.most_cases // per_site, 1)).of_windows(windows)
+
+    def _at_sites(self, window: int, most: int | None) -> Block:
+        draw = self.draws[int(self.n_sites[window])]
+        sites = np.flatnonzero(draw.chosen[window])[:most]
+        cases = draw.cases.map(lambda array: np.ascontiguousarray(array[:, :, :, sites]))
+        return dataclasses.replace(self.windows, cases=cases)
 
 
 def _joined(draws: Sequence[_Draw]) -> _Draw:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import abc
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -238,7 +238,14 @@ class Estimator(abc.ABC):
         """
         raise NotImplementedError(f"{type(self).__name__} must have fit or fit_window.")
 
-    def fit_local(self, shared: Mapping[str, Any], block: Block) -> Iterator[Arrays]:
+    def refit_shared(self, shared: Mapping[str, Any], block: Block) -> Arrays:
+        """Those variables of a shared fit that change cheaply for a later window.
+
+        The block has one series at a sample of the sites, with the shared fit's window and that one.
+        """
+        return {}
+
+    def fit_local(self, shared: Mapping[str, Any], block: Block) -> Iterable[Arrays]:
         """The variables that are by site, at some of the sites. None may depend on the others.
 
         The block has one series. Its first window is that of the shared fit, and a result is due

@@ -56,6 +56,11 @@ class Record:
         return cls(**{name: np.take(arrays[name], number, axis) for name, axis in cls._own_axes()})
 
     @classmethod
+    def by_lead(cls) -> set[str]:
+        """The names of the fields whose first axis is that of the leads."""
+        return {field.name for field in dataclasses.fields(cls) if field.metadata["stored"].by_lead}
+
+    @classmethod
     def _own_axes(cls) -> Iterator[tuple[str, int]]:
         """Each field's name, and the first axis after those of lead and site."""
         for field in dataclasses.fields(cls):

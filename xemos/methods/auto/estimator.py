@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,7 +16,7 @@ from xemos.methods.auto import description, forecasting, leads, local, shared, s
 from xemos.methods.auto.calibration import Spread
 from xemos.methods.auto.features import REGRESSIONS, SUBMODELS, Design, Sizes
 from xemos.methods.auto.format2 import Format2Estimator
-from xemos.methods.auto.local import Local
+from xemos.methods.auto.local import Local, LocalFit
 from xemos.methods.auto.regression import SITE_FEATURES, Regressions
 from xemos.methods.auto.screening import Screen
 from xemos.methods.auto.settings import AutoSettings
@@ -29,7 +29,7 @@ from xemos.methods.request import PLACES, term_labels
 from xemos.methods.scaling import STATISTICS
 from xemos.numeric.status import Status
 
-SAMPLING = Sampling(most_cases=250_000, renewal=1 / 3)
+SAMPLING = Sampling(most_cases=250_000, renewal=0.5)
 """The manual's page on Auto says what these cost in skill."""
 _LEAST_CASES = 8
 """With fewer cases that lie off the bounds, the raw ensemble is issued."""
@@ -86,22 +86,35 @@ class AutoEstimator(AutoSettings):
         is_sound = n_inside >= _SOUND_CASES and np.unique(days).size >= _SOUND_DAYS
         return fitted.to_arrays() | {"loss": crps, "status": 0 if is_sound else Status.REGULARISED}
 
-    def fit_local(self, fitted: Mapping[str, Any], block: Block) -> Iterator[Arrays]:
+    @np.errstate(all="ignore")
+    def refit_shared(self, fitted: Mapping[str, Any], block: Block) -> Arrays:
+        """The shared coefficients take one Newton step. All choices, and the trees, stay."""
+        if np.isnan(fitted["standardising_scale"]):
+            return {}
+        series, (first, *windows) = self._series_of(block)
+        sites = LocalFit(self, Shared.from_arrays(self._design, fitted), series, first, windows)
+        return {"shared_coefficient": fitted["shared_coefficient"] + sites.shared_change(0)}
+
+    @np.errstate(all="ignore")
+    def fit_local(self, fitted: Mapping[str, Any], block: Block) -> list[Arrays]:
         """Each site's size, climate, bound and coefficients."""
-        series, frame = block.cases.of_series(0), Frame.from_arrays(fitted)
+        frame, (series, (first, *windows)) = Frame.from_arrays(fitted), self._series_of(block)
+        if not np.isnan(frame.standardising_scale):
+            common = Shared.from_arrays(self._design, fitted)
+            return list(local.fit(self, common, series, first, windows))
+        return [
+            {
+                "site_ceiling": shared.ceilings_of(self, series, window, frame),
+                "n_cases": window.sum(axis=(0, 1)),
+            }
+            for window in windows
+        ]
+
+    def _series_of(self, block: Block) -> tuple[Cases, list[Mask]]:
+        """The block's one series, and for each window a mask of the cases that count."""
+        series = block.cases.of_series(0)
         counted = self.counts(series)
-        first, *windows = (counted & block.rows_of(w) for w in range(block.n_windows))
-        with np.errstate(all="ignore"):
-            if not np.isnan(frame.standardising_scale):
-                common = Shared.from_arrays(self._design, fitted)
-                return iter(list(local.fit(self, common, series, first, windows)))
-            return iter(
-                {
-                    "site_ceiling": shared.ceilings_of(self, series, window, frame),
-                    "n_cases": window.sum(axis=(0, 1)),
-                }
-                for window in windows
-            )
+        return series, [counted & block.rows_of(window) for window in range(block.n_windows)]
 
     @np.errstate(all="ignore")
     def predict(self, cases: Cases, fitted: Mapping[str, Any]) -> Arrays:

@@ -39,7 +39,7 @@ def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Pas
     results["status"] = np.zeros(used.shape, np.int32)
     if not used.any():
         return results
-    design, basis = shared.submodels[0].design, (shared.frame, sites, shared.sizes)
+    design, basis = shared.design, (shared.frame, sites, shared.sizes)
     table = tabulate(design, cases, used, basis, past, training.feature_statistics)[0]
     is_young, band = ~(local.site_is_mature > 0), table.band
     # Among sites with all seasons, a young one would have its one season for its climate.
@@ -88,7 +88,7 @@ def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Pas
 
 def _missing_predictors(table: Table, shared: Shared) -> tuple[Mask, Floats]:
     """Whether a predictor is missing that this lead mostly had, and the variance that is lost."""
-    design, training = shared.submodels[0].design, shared.training
+    design, training = shared.design, shared.training
     columns = [design.forms_of(name)[0] for name in design.further]
     lacks = table.lacks & (training.predictor_presence[:, columns] > 0.5)[table.lead_number]
     return lacks.any(axis=1), lacks @ training.explained_variance[columns]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xemos.methods.auto import bounds, regression
-from xemos.methods.auto.features import REGRESSIONS, SUBMODELS
+from xemos.methods.auto import bounds
+from xemos.methods.auto.regression import SiteRegressions
 from xemos.methods.auto.screening import Screen
 from xemos.methods.auto.settings import AutoSettings
 from xemos.methods.auto.shared import Shared, ceilings_of, past_of, steps_for, with_support
@@ -49,58 +49,72 @@ def fit(
     fit's. That keeps its features as they are, and so lets later windows extend its sums. A site
     that has outgrown them, as one that is new or has passed its ceiling, is fitted afresh.
     """
-    for window, arrays in zip(
-        windows, _extended(settings, shared, series, first, windows), strict=True
-    ):
+    sites, layout = LocalFit(settings, shared, series, first, windows), Sites.by_lead()
+    for number, window in enumerate(windows):
+        arrays = sites.for_window(number)
         is_outgrown = window.sum(axis=(0, 1)) > 2 * first.sum(axis=(0, 1))
         is_outgrown |= (window & (series.observed > arrays["site_ceiling"])).any(axis=(0, 1))
-        if (sites := np.flatnonzero(is_outgrown)).size:
-            own = window[..., sites]
-            (fresh,) = _extended(settings, shared, series.along(2, sites), own, [own])
+        if (some := np.flatnonzero(is_outgrown)).size:
+            own = window[..., some]
+            fresh = LocalFit(settings, shared, series.along(2, some), own, [own]).for_window(0)
             for name, values in fresh.items():
                 arrays[name] = np.array(arrays[name])
-                arrays[name][(slice(None), sites) if name == "usual_forecast" else sites] = values
+                arrays[name][(slice(None), some) if name in layout else some] = values
         yield arrays
 
 
-def _extended(
-    settings: AutoSettings, shared: Shared, series: Cases, first: Mask, windows: Sequence[Mask]
-) -> Iterator[Arrays]:
-    frame, design, n_sites = shared.frame, shared.submodels[0].design, series.shape[2]
-    is_never_negative = bool(frame.is_never_negative)
-    cases, (first, *windows) = series.within([first, *windows])
-    early, (used,) = cases.within([first])
-    ceilings = ceilings_of(settings, early, used, frame)
-    screen = Screen.of(early, used, is_never_negative, frame.least_usual_error)
-    tamed = dataclasses.replace(early, observed=screen.believed(early, is_never_negative))
-    used = used & ~np.isnan(tamed.observed)
-    sites = Sites.of(tamed, used, frame, ceilings, settings.positions(cases))
+class LocalFit:
+    """Some sites, fitted on the ``first`` of the masks, and ready to be extended to the others."""
 
-    is_sound = ~np.isnan(screen.believed(cases, is_never_negative))
-    used = np.any([first, *windows], axis=0) & is_sound
-    past, statistics = past_of(settings, cases, frame, screen), shared.training.feature_statistics
-    table = tabulate(design, cases, used, (frame, sites, shared.sizes), past, statistics)[0]
-    steps = steps_for(design, table, frame, shared.sizes)
-    rows = [window[used] for window in windows]
-    fits = [
-        regression.fit_sites(
-            one.regressions,
-            with_support(steps, past.support[used]) if one.with_history else steps,
-            *(n_sites, first[used], rows),
-        )
-        for one in shared.submodels
-    ]
-    is_below = cases.observed < -frame.noise_below_zero
-    for window, *found in zip(windows, *fits, strict=True):
-        shape = n_sites, len(SUBMODELS), len(REGRESSIONS), regression.SITE_FEATURES
-        count, n_runs = (window & is_sound).sum(axis=(0, 1)), window.any(axis=1).sum(axis=0)
-        least = _LEAST_SHARE_OF_RECORD * shared.training.typical_cases
+    def __init__(
+        self,
+        settings: AutoSettings,
+        shared: Shared,
+        series: Cases,
+        first: Mask,
+        windows: Sequence[Mask],
+    ) -> None:
+        frame, is_never_negative = shared.frame, bool(shared.frame.is_never_negative)
+        cases, (first, *self._windows) = series.within([first, *windows])
+        early, (used,) = cases.within([first])
+        ceilings = ceilings_of(settings, early, used, frame)
+        screen = Screen.of(early, used, is_never_negative, frame.least_usual_error)
+        tamed = dataclasses.replace(early, observed=screen.believed(early, is_never_negative))
+        used = used & ~np.isnan(tamed.observed)
+        sites = Sites.of(tamed, used, frame, ceilings, settings.positions(cases))
+        self._fixed = screen.to_arrays() | sites.to_arrays()
+
+        is_sound = ~np.isnan(screen.believed(cases, is_never_negative))
+        self._used = used = np.any([first, *self._windows], axis=0) & is_sound
+        self._is_below = is_never_negative & (cases.observed < -frame.noise_below_zero)
+        self._least_cases = _LEAST_SHARE_OF_RECORD * shared.training.typical_cases
+        past, basis = past_of(settings, cases, frame, screen), (frame, sites, shared.sizes)
+        statistics = shared.training.feature_statistics
+        table = tabulate(shared.design, cases, used, basis, past, statistics)[0]
+        plain = steps_for(shared.design, table, frame, shared.sizes)
+        self._fits = [
+            SiteRegressions(one.regressions, steps, used.shape[2], first[used])
+            for one, steps in zip(
+                shared.submodels, (plain, with_support(plain, past.support[used])), strict=False
+            )
+        ]
+
+    def for_window(self, number: int) -> Arrays:
+        """The model's variables that are by site."""
+        window = self._windows[number]
+        found = [one.extended_to(window[self._used]) for one in self._fits]
+        count, n_runs = (window & self._used).sum(axis=(0, 1)), window.any(axis=1).sum(axis=0)
         local = Local(
-            site_coefficient=np.broadcast_to(np.stack(found, axis=1), shape),
+            site_coefficient=np.stack([found[0], found[-1]], axis=1),
             site_cases=count,
-            site_is_mature=(count > least) | (n_runs > _RUNS_OF_MATURE_SITE),
-            site_refutes_bound=is_never_negative
-            & bounds.are_many((window & is_below).sum(axis=(0, 1)), count),
+            site_is_mature=(count > self._least_cases) | (n_runs > _RUNS_OF_MATURE_SITE),
+            site_refutes_bound=bounds.are_many((window & self._is_below).sum(axis=(0, 1)), count),
         )
         totals = {"n_cases": count, "gross_errors": window.sum(axis=(0, 1)) - count}
-        yield screen.to_arrays() | sites.to_arrays() | local.to_arrays() | totals
+        return self._fixed | local.to_arrays() | totals
+
+    def shared_change(self, number: int) -> Floats:
+        """What these sites would add to the shared coefficients of both submodels for a window."""
+        self.for_window(number)
+        changes = [one.shared_change() for one in self._fits]
+        return np.stack([changes[0], changes[-1]])

@@ -8,7 +8,6 @@ these, each site's are a small ridge regression of its own.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,7 +52,7 @@ class Regressions(Record):
         "number of a feature that has a coefficient by site", "regression", "site_feature"
     )
     site_penalty: Floats = stored("penalty on what a site adds to it", "regression", "site_feature")
-    update_penalty: Floats = stored("penalty on what later cases add", "regression", "site_feature")
+    shared_penalty: Floats = stored("penalty on a change of it at a refit", "regression", "feature")
     scale_limits: Floats = stored("range of the log scale's correction", "range_end")
 
     def law(self, table: Table, by_site: Floats) -> Laws:
@@ -83,7 +82,7 @@ class Found(NamedTuple):
     by_lead: Floats
     site_columns: Floats
     site_penalty: Floats
-    update_penalty: Floats
+    shared_penalty: Floats
     held_out: Floats
     """Each case's value, from a fit without its fold."""
 
@@ -140,15 +139,11 @@ class Regression:
         penalty = np.full(SITE_FEATURES, np.inf)
         if len(self._stages) > len(self._groups):
             penalty[: fit.penalties[-1].size] = fit.penalties[-1] / per_weight
-        # Later cases also tell of the shared coefficients, so the two prior variances add up. The
-        # other sites hold those in place, and where there are none, only their own penalty does.
-        widest = [p for p, b in zip(fit.penalties, fit.coefficients, strict=True) if len(b) == 1]
-        own = widest[min(1, len(widest) - 1)][:SITE_FEATURES] / per_weight
-        of_shared = np.full(SITE_FEATURES, np.inf)
-        of_shared[: own.size] = own + weights.sum() * (1 - 1 / self._n_sites)
-        update = 1 / (1 / penalty + 1 / of_shared)
+        variance = np.zeros(self._shape[1])  # The prior variances of the stages add up.
+        for groups, own in zip(self._groups, fit.penalties, strict=False):
+            variance[self._columns[: own.size]] += (not groups.any()) * per_weight / own
         columns = np.pad(self._columns, (0, SITE_FEATURES), constant_values=-1)[:SITE_FEATURES]
-        return Found(shared, by_lead, columns, penalty, update, fit.held_out)
+        return Found(shared, by_lead, columns, penalty, 1 / variance, fit.held_out)
 
 
 def fit_shared(
@@ -171,55 +166,84 @@ def fit_shared(
         lead_coefficient=np.stack([location.by_lead, scale.by_lead], axis=1),
         site_column=np.stack([location.site_columns, scale.site_columns]),
         site_penalty=np.stack([location.site_penalty, scale.site_penalty]),
-        update_penalty=np.stack([location.update_penalty, scale.update_penalty]),
+        shared_penalty=np.stack([location.shared_penalty, scale.shared_penalty]),
         scale_limits=np.quantile(stretch, [0.005, 0.995]),
     )
     return regressions, law
 
 
-def fit_sites(
-    regressions: Regressions,
-    steps: Steps,
-    n_sites: int,
-    first: Mask,
-    windows: Sequence[Mask],
-) -> Iterator[Floats]:
-    """For each window, the coefficients over (site, regression, feature).
+class SiteRegressions:
+    """The coefficients of some sites, first on the cases of the shared fit, and then extended.
 
-    Newton's steps are taken on the ``first`` cases. Each window then takes one more from there:
+    From the first fit, each later window takes one Newton step:
 
         change = (G + penalty)⁻¹ (sum of w x r over the cases that came, less those that went)
 
-    where G sums w x xᵀ over the window, and r is the residual of the first fit. Both sums are
-    extended from window to window, and a window's fit is the same whichever came before it.
+    G sums w x xᵀ over the window, and r is the residual of the first fit. Both sums are extended
+    from window to window, and a window's fit is the same whichever came before it.
     """
-    table, ridge = steps.table, numeric.ridge
-    start, site = table.start, table.site.astype(np.int32, copy=False)
-    shared = [regressions.shared_part(table, k) for k in range(len(REGRESSIONS))]
-    features = [regressions.site_terms(table, k) for k in range(len(REGRESSIONS))]
-    values, last = list(shared), {}
-    for _ in range(_NEWTON_STEPS):
-        for k, target_of in enumerate((_location_target, _scale_target)):
-            law = _corrected(start, values[0], np.clip(values[1], *regressions.scale_limits))
-            (target, weights), width = target_of(steps, law), features[k].shape[1]
-            sums = ridge.Sums.empty(n_sites, width)
-            sums.add(features[k], target - shared[k], weights * first, site)
-            found = sums.solve(regressions.site_penalty[k, :width])
-            values[k] = shared[k] + ridge.predict(features[k], site, found)
-            sums.products[:] = 0
-            last[k] = sums, target - values[k], weights, found
 
-    for before, window in zip([first, *windows], windows, strict=False):
-        result, change = (
-            np.zeros((n_sites, len(REGRESSIONS), SITE_FEATURES)),
-            window - before.astype(float),
-        )
-        is_observed = np.bincount(site[window], minlength=n_sites) > 0
-        for k, (sums, residuals, weights, found) in last.items():
-            sums.add(features[k], residuals, weights * change, site)
-            found = found + sums.solve(regressions.update_penalty[k, : found.shape[1]])
-            result[is_observed, k, : found.shape[1]] = found[is_observed]
-        yield result
+    def __init__(self, shared: Regressions, steps: Steps, n_sites: int, first: Mask) -> None:
+        self._shared, self._table, self._first, self._window = shared, steps.table, first, first
+        self._n_sites, self._parts = n_sites, dict[int, _Part]()
+        table, site, numbers = steps.table, self._site, range(len(REGRESSIONS))
+        common = [shared.shared_part(table, k) for k in numbers]
+        features, values = [shared.site_terms(table, k) for k in numbers], list(common)
+        for _ in range(_NEWTON_STEPS):
+            for k, target_of in enumerate((_location_target, _scale_target)):
+                law = _corrected(table.start, values[0], np.clip(values[1], *shared.scale_limits))
+                target, weights = target_of(steps, law)
+                sums = numeric.ridge.Sums.empty(n_sites, features[k].shape[1])
+                sums.add(features[k], target - common[k], weights * first, site)
+                found = self._solved(k, sums)
+                values[k] = common[k] + numeric.ridge.predict(features[k], site, found)
+                sums.products[:] = 0
+                self._parts[k] = _Part(features[k], target - values[k], weights, found, sums)
+
+    def extended_to(self, window: Mask) -> Floats:
+        """The coefficients for a window, over (site, regression, feature)."""
+        result = np.zeros((self._n_sites, len(REGRESSIONS), SITE_FEATURES))
+        change, self._window = window - self._window.astype(float), window
+        for k, (features, residuals, weights, first, sums) in self._parts.items():
+            sums.add(features, residuals, weights * change, self._site)
+            result[:, k, : first.shape[1]] = first + self._solved(k, sums)
+        result[np.bincount(self._site[window], minlength=self._n_sites) == 0] = 0
+        return result
+
+    def shared_change(self) -> Floats:
+        """The same step for the shared coefficients, on what the sites' own steps leave.
+
+        It is over (regression, feature), for the window that was last extended to.
+        """
+        result, together = np.zeros(self._shared.shared_penalty.shape), 0 * self._site
+        change = self._window - self._first.astype(float)
+        for k, (features, residuals, weights, _, by_site) in self._parts.items():
+            columns = np.flatnonzero(np.isfinite(self._shared.shared_penalty[k]))
+            if columns.size and not columns[0]:  # The intercept must come first.
+                terms: Any = self._table.terms.take(columns, axis=1)
+                moved = numeric.ridge.predict(features, self._site, self._solved(k, by_site))
+                sums = numeric.ridge.Sums.empty(1, columns.size)
+                sums.add(terms, -moved, weights * self._window, together)
+                sums.products[0] += (weights * change * residuals) @ terms
+                result[k, columns] = sums.solve(self._shared.shared_penalty[k, columns])[0]
+        return result
+
+    @property
+    def _site(self) -> Any:
+        return self._table.site
+
+    def _solved(self, number: int, sums: numeric.ridge.Sums) -> Floats:
+        return sums.solve(self._shared.site_penalty[number, : sums.products.shape[1]])
+
+
+class _Part(NamedTuple):
+    """One regression at the end of its first fit."""
+
+    features: Any
+    residuals: Floats
+    weights: Floats
+    coefficients: Floats
+    sums: numeric.ridge.Sums
 
 
 def inverse_variance_per(weights: Floats, table: Table, law: Laws) -> float:

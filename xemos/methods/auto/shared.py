@@ -87,6 +87,11 @@ class Shared:
             Frame.from_arrays(arrays), Sizes.from_arrays(arrays), training, submodels, spreads
         )
 
+    @property
+    def design(self) -> Design:
+        """The features."""
+        return self.submodels[0].design
+
     def to_arrays(self) -> Arrays:
         """The model's variables. Without history, both submodels are the same."""
         both = self.submodels[0], self.submodels[-1]

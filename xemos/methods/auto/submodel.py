@@ -22,7 +22,7 @@ from xemos.methods.record import Record, stored
 
 TREE_FOLDS, ROUNDS, LEAVES = 2, 50, 15
 """Trees are grown on each half of the folds, tried on the other half, and averaged."""
-_LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 1000, 3000, 50_000
+_LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 200, 3000, 50_000
 """Below the second, trees split at random, which is smoother. The third bounds time."""
 _CASES_PER_ROUND = 200
 """Few cases are learnt as well in fewer, longer steps."""
