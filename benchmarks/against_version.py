@@ -85,7 +85,7 @@ def main():
             for folder in (other, CHECKOUT)
         ]
         print(f"{'job':<58}{'other, ms':>11}{'here, ms':>11}{'ratio':>7}")
-        for name in processes[1].submit(_names).result():
+        for name in processes[0].submit(_names).result():
             if re.search(arguments.jobs, name):
                 turns = times_in_turns(name, processes)
                 theirs, ours = map(statistics.median, zip(*turns, strict=True))

@@ -1,50 +1,93 @@
-"""The cost of Auto's fit for the last run of a year, against a year of rolling EMOS fits.
+"""What Auto costs in time and memory, on simulated data.
 
-The data are simulated, with 15 leads and 50 members. Each job runs in a process of its own, and
-its peak resident memory includes the making of the data. Times are CPU seconds on one thread.
+python -m benchmarks.auto_cost daily      the last run of 5,000 sites in chunks, against EMOS
+python -m benchmarks.auto_cost hindcast   a year with 15 leads and 50 members, against EMOS
+python -m benchmarks.auto_cost grid       the command on a Zarr store, on two worker processes
+
+EMOS makes a whole hindcast on `Rolling(60)`. Each job has a process of its own, whose peak memory
+includes the making of the data. `benchmarks.against_version` times the README's example.
 """
 
 import argparse
+import shutil
+import tempfile
 import time
+from pathlib import Path
+
+import numpy as np
 
 import xemos
+from benchmarks.batch_jobs import measure
 from benchmarks.timing import alone, peak_gigabytes
 
-LEADS, DAYS = 15, 365
-JOBS = {
-    "EMOS, a year of rolling fits": lambda ds: ds.emos.fit(window=xemos.Rolling(60)),
-    "Auto, the last run's fit": lambda ds: ds.emos.fit(
-        method="auto", window=xemos.Expanding(), at=ds.time[-1]
-    ),
-    "Auto, the year's hindcast": lambda ds: ds.emos.calibrate(method="auto"),
-}
+OPTIONS = {"EMOS": {"window": xemos.Rolling(60)}, "Auto": {"method": "auto"}}
 
 
-def job(name, stations):
+def job(method, shape, chunk, is_lazy, is_daily):
+    """The CPU seconds, the seconds, and the peak of memory."""
+    stations, days, leads, members = shape
+
     def simulated(stations, days):
-        ds = xemos.tutorial.simulate_wind(stations, days, LEADS, (25, 25), chunks={"station": 50})
-        return ds.compute(scheduler="synchronous")
+        halves = (members // 2, members // 2)
+        ds = xemos.tutorial.simulate_wind(stations, days, leads, halves, chunks={"station": chunk})
+        return ds if is_lazy else ds.compute(scheduler="synchronous")
 
-    JOBS[name if "EMOS" in name else "Auto, the last run's fit"](simulated(2, 40))  # Compiles.
-    ds = simulated(stations, DAYS)
-    start = time.process_time()
-    JOBS[name](ds)
-    seconds = time.process_time() - start
-    gigabytes = peak_gigabytes()
-    print(f"{name}, {stations:,} stations: {seconds:.1f} s, {gigabytes:.2f} GB", flush=True)
-    return seconds
+    def run(ds):
+        at = {"at": ds.time[-1]} if is_daily and method == "Auto" else {}
+        ds.emos.calibrate(**OPTIONS[method], **at).compute()
+
+    run(simulated(2, 40))  # Compiles.
+    ds = simulated(stations, days)
+    start = time.process_time(), time.perf_counter()
+    run(ds)
+    return time.process_time() - start[0], time.perf_counter() - start[1], peak_gigabytes()
+
+
+def against_emos(title, *arguments):
+    results = {method: alone(job, method, *arguments) for method in OPTIONS}
+    for method, (cpu, seconds, peak) in results.items():
+        print(f"{title}, {method}: {cpu:.1f} CPU s, {seconds:.1f} s, {peak:.2f} GB")
+    print(f"  Auto takes {results['Auto'][0] / results['EMOS'][0]:.1f} times as long", flush=True)
+
+
+def daily(sizes):
+    for stations in sizes or (5000,):
+        against_emos(f"{stations:,} sites", (stations, 200, 4, 10), 250, True, True)
+
+
+def hindcast(sizes):
+    for stations in sizes or (200, 1000):
+        against_emos(f"{stations:,} stations", (stations, 365, 15, 50), 50, False, False)
+
+
+def write_grid(path, points):
+    """120 runs with 4 leads and 10 members, in rows of 250 points."""
+    ds = xemos.tutorial.simulate_wind(points, 120, 4, (5, 5), chunks={"station": 2500})
+    ds = ds.drop_vars(["station", "latitude", "longitude"]).coarsen(station=250)
+    ds = ds.construct(station=("latitude", "longitude"), keep_attrs=True)
+    axes = {"latitude": (40, 60, points // 250), "longitude": (0, 30, 250)}
+    ds = ds.assign_coords({name: np.linspace(*axis) for name, axis in axes.items()})
+    ds.transpose(..., "latitude", "longitude").to_zarr(path, consolidated=False)
+
+
+def grid(sizes):
+    line = "calibrate runs.zarr --method auto --at latest -q --overwrite -o today.zarr --workers 2"
+    with tempfile.TemporaryDirectory() as folder:
+        for points in sizes or (25_000, 50_000, 100_000):
+            alone(write_grid, Path(folder, "runs.zarr"), points)
+            cpu, seconds, peak = measure(["-m", "xemos", *line.split()], folder)
+            print(f"{points:,} points: {cpu:.0f} CPU s, {seconds:.0f} s, {peak / 1e9:.2f} GB")
+            shutil.rmtree(Path(folder, "runs.zarr"))
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stations", type=int, action="append", help="default: 100, 300 and 1000")
-    parser.add_argument("--hindcast", action="store_true", help="also time the year's hindcast")
+    parts = {part.__name__: part for part in (daily, hindcast, grid)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", nargs="?", choices=parts, help="By default all of them.")
+    parser.add_argument("--sites", type=int, action="append", help="Other sizes.")
     arguments = parser.parse_args()
-    for stations in arguments.stations or (100, 300, 1000):
-        names = list(JOBS)[: 3 if arguments.hindcast else 2]
-        emos, *auto = (alone(job, name, stations) for name in names)
-        for name, seconds in zip(names[1:], auto, strict=True):
-            print(f"  {name}: {seconds / emos:.2f} times EMOS's year")
+    for name in [arguments.part] if arguments.part else parts:
+        parts[name](arguments.sites)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Everyday jobs that use only the calls of version 0.1, so that any two versions can run them.
+"""Everyday jobs that any two versions can run. Only those with a method need more than 0.1.
 
 A job is made by a function that prepares its inputs, and returns the call to time. The data are
 simulated, but for the jobs that name a real file.
@@ -102,6 +102,16 @@ fits("Rolling(60), standard errors", few_sites, WIND, window=Rolling(60), standa
 fits("Rolling(60), last day", wind, WIND, window=Rolling(60), at="2024-12-30")
 fits("Calendar(31)", few_sites, WIND, window=Calendar(31))
 fits("Seasons", wind, WIND, window=Seasons("DJF", "MAM", "JJA", "SON"))
+if hasattr(xemos, "Auto"):
+    add(
+        "calibrate, Auto, the README's example",
+        lambda ds: ds.emos.calibrate(method="auto"),
+        lambda: xemos.tutorial.simulate_wind(stations=10, days=120, leads=3),
+    )
+    for method in ("boosting", "samos", "trees"):
+        for sites in (20, 100):
+            data = functools.partial(wind, sites, 200, 2)
+            fits(f"{method}, {sites} sites", data, method=method, pool="regional")
 for family in ("normal", "logistic", "truncated_logistic", "lognormal"):
     fits(family, few_sites, family, window=Rolling(60))
 fits("truncated_gev", lambda: wind(2, 200, 1), "truncated_gev", window=Rolling(60))

@@ -182,7 +182,7 @@ def _for_each(function: Callable[..., Any], *arrays: Any) -> Any:
 def merge_objects(
     merge: Callable[[Sequence[Any]], Any], variable: xr.Variable, dims: Dims
 ) -> xr.Variable:
-    """Merge the objects of all blocks along ``dims``. Within a block, those are one and the same."""
+    """Merge the objects of all blocks along ``dims``. Within a block, they are all the same."""
     kept = [dim for dim in variable.dims if dim not in dims]
     data, axes = variable.data, variable.get_axis_num(dims)
     if variable.chunks is None:

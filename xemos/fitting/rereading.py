@@ -1,10 +1,11 @@
 """Let lazy arrays be read a second time, and not before a shared fit is done.
 
-A shared fit needs a little of every chunk, and each chunk then needs the shared fit. Left to itself,
-dask would keep every chunk in memory between the two. So the second use gets a copy of the tasks that
-make the chunks, and the first tasks of that copy wait.
+A shared fit needs a little of every chunk, and each chunk then needs the shared fit. Left to
+itself, dask would keep every chunk in memory between the two. So the second use gets a copy of the
+tasks that make the chunks, and the first tasks of that copy wait.
 
-``dask.graph_manipulation.bind`` is meant for this, but loses the dependencies of slices and rechunks.
+``dask.graph_manipulation.bind`` is meant for this, but loses the dependencies of slices and
+rechunks.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """What a shared fit needs from all the sites: a few totals, and the cases of a bounded sample.
 
 Each site has a rank, from a hash of its labels. A window's sample is the sites of lowest rank among
-those that have an observation in it. That choice can be made in each chunk and again when chunks are
-merged (bottom-k sampling). So it depends on neither the chunks nor the order of the sites, and a site
-that is first observed after a window cannot enter it.
+those that have an observation in it. That choice can be made in each chunk and again when chunks
+are merged (bottom-k sampling). So it depends on neither the chunks nor the order of the sites, and
+a site that is first observed after a window cannot enter it.
 """
 
 from __future__ import annotations
@@ -31,10 +31,9 @@ def site_ranks(coords: xr.Coordinates, sites: Mapping[Hashable, int]) -> xr.Vari
     for dim, size in sites.items():
         along = sorted((name for name in coords if coords[name].dims == (dim,)), key=str)
         own = np.zeros(size, np.uint64)
-        for labels in [coords[n].values for n in ([dim] if dim in along else along)] or [
-            range(size)
-        ]:
-            own = _mixed(own, _hashed(np.asarray(labels)))
+        labels = [coords[name].values for name in ([dim] if dim in along else along)]
+        for values in labels or [np.arange(size)]:
+            own = _mixed(own, _hashed(values))
         keys = _mixed(keys[..., None], own)
     ranks = np.argsort(np.argsort(keys, axis=None, kind="stable")).reshape(keys.shape)
     return xr.Variable(list(sites), ranks)
@@ -142,8 +141,8 @@ class Survey:
             return cases
         clock = cases.clock
         run = clock.issued if clock.issued.any() else cases.history.times[:, None, None]
-        is_kept = uniform(0, run.astype(np.uint64) * np.uint64(3) + clock.lead.astype(np.uint64))
-        is_kept = is_kept < sampling.most_cases / count
+        draws = uniform(0, run.astype(np.uint64) * np.uint64(3) + clock.lead.astype(np.uint64))
+        is_kept = draws < sampling.most_cases / count
         return dataclasses.replace(cases, observed=np.where(is_kept, cases.observed, np.nan))
 
     def block(self, windows: Integers, sampling: Sampling) -> Block:

@@ -241,7 +241,7 @@ class Estimator(abc.ABC):
     def refit_shared(self, shared: Mapping[str, Any], block: Block) -> Arrays:
         """Those variables of a shared fit that change cheaply for a later window.
 
-        The block has one series at a sample of the sites, with the shared fit's window and that one.
+        The block has one series at a sample of the sites. Its windows are the fit's, and that one.
         """
         return {}
 

@@ -137,7 +137,7 @@ class Cases:
         return dataclasses.replace(chosen, history=History(self, times))
 
     def within(self, masks: Sequence[Mask]) -> tuple[Cases, list[Mask]]:
-        """One series at the times where some mask holds, or at its first, and the masks at those."""
+        """One series at the times where some mask holds, or else its first, and the masks there."""
         times = np.flatnonzero(np.any([mask.any(axis=(1, 2)) for mask in masks], axis=0))
         times = times if times.size else np.zeros(1, np.int64)
         return self.at_times(times), [mask[times] for mask in masks]

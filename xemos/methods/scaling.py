@@ -5,16 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xemos import numeric
 from xemos.methods.cases import Floats
+
+Values = NDArray[np.floating[Any]]
 
 STATISTICS = ("mean", "std", "min", "max")
 _MARGIN = 0.5
 """How far a held predictor may leave its training range, as a share of that range."""
 
 
-def scaling_of(values: Floats, weights: Floats) -> Floats:
+def scaling_of(values: Values, weights: Floats) -> Floats:
     """The `STATISTICS` of each column's finite values, over (column, statistic).
 
     A column that is constant, or never known, gets a standard deviation of zero.
@@ -24,7 +27,7 @@ def scaling_of(values: Floats, weights: Floats) -> Floats:
     return found
 
 
-def standardise(values: Floats, scaling: Floats, *, hold: bool) -> tuple[Floats, Any]:
+def standardise(values: Values, scaling: Floats, *, hold: bool) -> tuple[Floats, Any]:
     """The standardised values, and where ``hold`` moved one towards its training range.
 
     A missing value becomes zero, and so does a column that was constant. An infinite one, such as
@@ -37,6 +40,6 @@ def standardise(values: Floats, scaling: Floats, *, hold: bool) -> tuple[Floats,
     return standard, held
 
 
-def _by_column(values: Floats) -> Any:
+def _by_column(values: Values) -> Any:
     """Values in single precision stay so."""
     return np.require(values.T, numeric.members.precision_of(values), ["C", "W"])

@@ -98,8 +98,9 @@ class Moving:
     ) -> Integers:
         """For each refit, the time of the shared fit that it builds on.
 
-        The rule is that of `refit_times`, but the interval goes on doubling beyond ``every``: up
-        to `_MOST_REFITS` times that, to `_LONGEST_RENEWAL`, and to the ``share`` of a rolling window's length.
+        The rule is that of `refit_times`, but the interval goes on doubling beyond ``every``: up to
+        `_MOST_REFITS` times that, to `_LONGEST_RENEWAL`, and to the ``share`` of a rolling window's
+        length.
         """
         refits_served = min(_MOST_REFITS, _LONGEST_RENEWAL / self.every)
         if self.length is not None:

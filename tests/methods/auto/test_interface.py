@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from xemos.methods.auto.sample import Sample
 
 import xemos
 from tests.methods.auto.simulation import fit_at, gaussian
@@ -11,7 +12,6 @@ from xemos import XemosWarning
 from xemos.fitting.settings import Settings
 from xemos.methods.auto import Auto, censoring, powers
 from xemos.methods.auto.likelihood import Law, location_step, scale_step
-from xemos.methods.auto.sample import Sample
 
 SMALL = gaussian((12, 1, 2))
 

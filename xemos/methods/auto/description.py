@@ -68,7 +68,7 @@ def law_line(fitted: Mapping[str, Any], main: int, degrees: float) -> str:
 
 
 def largest_shares(sizes: Iterable[tuple[str, float]]) -> str:
-    """The five largest features with their shares. What follows a comma names a form of one feature."""
+    """The five largest features with their shares. The forms of one feature count together."""
     total: dict[str, float] = defaultdict(float)
     for name, size in sizes:
         if name != INTERCEPT:

@@ -178,6 +178,6 @@ class AutoEstimator(AutoSettings):
         }
         for record in (Frame, Sizes, Training, Screen, Sites, Local):
             variables |= record.variables(dims)
-        for record in (Regressions, submodel.Corrections, Spread):
-            variables |= record.variables(dims, along=["submodel"])
+        for part in (Regressions, submodel.Corrections, Spread):
+            variables |= part.variables(dims, along=["submodel"])
         return variables

@@ -53,7 +53,7 @@ class Sizes(Record):
         return cls(
             usual_size=np.sqrt(squared),
             added_variance=max(squared - np.mean(std[used] ** 2), _LEAST_SIZE_SHARE * squared),
-            anomaly_size=np.std(sites.anomalies(cases, mean)[used]),
+            anomaly_size=float(np.std(sites.anomalies(cases, mean)[used])),
             has_all_seasons=has_all_seasons(cases, used),
             lead_gaps=leads.gaps(leads.lengths(cases)),
             lead_rank=np.argsort(np.argsort(leads.lengths(cases))).astype(float),

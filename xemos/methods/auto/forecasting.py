@@ -64,7 +64,7 @@ def forecast(cases: Cases, shared: Shared, sites: Sites, local: Local, past: Pas
 
     location, spread = laws[0].location, spread_of(0, laws[0].log_scale)
     if len(laws) > 1:
-        informed, support = towards(*laws, *training.history_weight[:, band]), past.support[used]  # type: ignore[call-arg]
+        informed, support = towards(*laws, *training.history_weight[:, band]), past.support[used]
         location = location + support * (informed.location - location)
         # History narrows the forecast only while it is as fresh as it was in training.
         reliance = support * past.freshness(training.usual_age)[used]
@@ -91,4 +91,4 @@ def _missing_predictors(table: Table, shared: Shared) -> tuple[Mask, Floats]:
     design, training = shared.design, shared.training
     columns = [design.forms_of(name)[0] for name in design.further]
     lacks = table.lacks & (training.predictor_presence[:, columns] > 0.5)[table.lead_number]
-    return lacks.any(axis=1), lacks @ training.explained_variance[columns]
+    return np.asarray(lacks.any(axis=1)), lacks @ training.explained_variance[columns]

@@ -14,7 +14,7 @@ SIDES = ("lead before", "lead after")
 SMOOTHINGS = {"nearby leads": 1.5, "further leads": 4.0}
 """The widths of two averages along the lead, in steps. They forgive an error of timing."""
 BANDS = 14
-"""Each band ends at twice the lead of the one before: 1.5, 3, 6, 12, 24 hours, and so on to a year."""
+"""Each band ends at twice the lead of the one before: 1.5, 3, 6, 12, 24 hours and so on."""
 
 
 def lengths(cases: Cases) -> Integers:

@@ -1,15 +1,15 @@
 """Regressions for the location and the log scale: shared by all sites, and corrected at each.
 
-    location = start + x (β_lead + β_site),    log scale = start + z (γ_lead + γ_site)
+    location = start + x (β_lead + β_site),    log scale = start + z (δ_lead + δ_site)
 
-The shared fit finds the coefficients by lead, and by validation the penalties on those by site. Given
+The shared fit finds the coefficients by lead, and validates the penalties on those by site. Given
 these, each site's are a small ridge regression of its own.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,13 +58,17 @@ class Regressions(Record):
     def law(self, table: Table, by_site: Floats) -> Laws:
         """Each case's law. ``by_site`` is over (site, regression, feature)."""
         shift, stretch = (
-            self.shared_part(table, k)
-            + numeric.ridge.predict(self.site_terms(table, k), table.site, np.nan_to_num(own))  # type: ignore[arg-type]
-            for k, own in enumerate(by_site.swapaxes(0, 1))
+            self.shared_part(table, k) + self._site_part(table, k, by_site[:, k])
+            for k in range(len(REGRESSIONS))
         )
         return _corrected(table.start, shift, np.clip(stretch, *self.scale_limits))
 
-    def site_terms(self, table: Table, number: int) -> Any:
+    def _site_part(self, table: Table, number: int, coefficients: Floats) -> Floats:
+        """A new site has no coefficients of its own."""
+        terms = self.site_terms(table, number)
+        return numeric.ridge.predict(terms, table.site, np.nan_to_num(coefficients))
+
+    def site_terms(self, table: Table, number: int) -> NDArray[np.float32]:
         """The features of one regression that have a coefficient by site."""
         columns = self.site_column[number]
         return table.terms.take(columns[columns >= 0].astype(int), axis=1)
@@ -72,7 +76,7 @@ class Regressions(Record):
     def shared_part(self, table: Table, number: int) -> Floats:
         """Of one regression. A new lead has only the coefficients that all leads share."""
         by_lead = self.shared_coefficient[number] + np.nan_to_num(self.lead_coefficient[:, number])
-        return numeric.ridge.predict(table.terms, table.lead_number, by_lead)  # type: ignore[arg-type]
+        return numeric.ridge.predict(table.terms, table.lead_number, by_lead)
 
 
 class Found(NamedTuple):
@@ -94,10 +98,10 @@ class Regression:
         self, design: Design, table: Table, use: str, with_history: bool, bands: Indices
     ) -> None:
         """``bands`` has the band of each lead."""
-        varies, self._shape = table.terms.any(axis=0), table.terms.shape
+        varies, self._shape = np.asarray(table.terms.any(axis=0)), table.terms.shape
         self._columns = [column for column in design.columns(use, with_history) if varies[column]]
         n_own = sum(not design.names[column].startswith(FURTHER) for column in self._columns)
-        self._features: Any = table.terms.take(self._columns, axis=1)
+        self._features = table.terms.take(self._columns, axis=1)
         width, n_leads = len(self._columns), bands.size
         self._n_sites = int(table.site.max()) + 1
         is_fine = [design.names[column] in FINE_SEASONS for column in self._columns]
@@ -118,7 +122,7 @@ class Regression:
         self._groups = [groups for groups, _ in levels]
         self._stages = [stage(g[table.lead_number], int(g.max()) + 1, size) for g, size in levels]
         if use != AT_NEW_SITE:
-            by_site = stage(table.site, self._n_sites, SITE_FEATURES)  # type: ignore[arg-type]
+            by_site = stage(table.site, self._n_sites, SITE_FEATURES)
             # In a short record, a site's recent error already holds all that its intercept could.
             self._stages += [by_site._replace(has_one_penalty=True)] * (
                 by_site.n_features > 1 or not with_history
@@ -142,8 +146,8 @@ class Regression:
         variance = np.zeros(self._shape[1])  # The prior variances of the stages add up.
         for groups, own in zip(self._groups, fit.penalties, strict=False):
             variance[self._columns[: own.size]] += (not groups.any()) * per_weight / own
-        columns = np.pad(self._columns, (0, SITE_FEATURES), constant_values=-1)[:SITE_FEATURES]
-        return Found(shared, by_lead, columns, penalty, 1 / variance, fit.held_out)
+        by_site = np.pad(self._columns, (0, SITE_FEATURES), constant_values=-1)[:SITE_FEATURES]
+        return Found(shared, by_lead, by_site, penalty, 1 / variance, fit.held_out)
 
 
 def fit_shared(
@@ -186,7 +190,7 @@ class SiteRegressions:
     def __init__(self, shared: Regressions, steps: Steps, n_sites: int, first: Mask) -> None:
         self._shared, self._table, self._first, self._window = shared, steps.table, first, first
         self._n_sites, self._parts = n_sites, dict[int, _Part]()
-        table, site, numbers = steps.table, self._site, range(len(REGRESSIONS))
+        table, site, numbers = steps.table, steps.table.site, range(len(REGRESSIONS))
         common = [shared.shared_part(table, k) for k in numbers]
         features, values = [shared.site_terms(table, k) for k in numbers], list(common)
         for _ in range(_NEWTON_STEPS):
@@ -205,9 +209,9 @@ class SiteRegressions:
         result = np.zeros((self._n_sites, len(REGRESSIONS), SITE_FEATURES))
         change, self._window = window - self._window.astype(float), window
         for k, (features, residuals, weights, first, sums) in self._parts.items():
-            sums.add(features, residuals, weights * change, self._site)
+            sums.add(features, residuals, weights * change, self._table.site)
             result[:, k, : first.shape[1]] = first + self._solved(k, sums)
-        result[np.bincount(self._site[window], minlength=self._n_sites) == 0] = 0
+        result[np.bincount(self._table.site[window], minlength=self._n_sites) == 0] = 0
         return result
 
     def shared_change(self) -> Floats:
@@ -215,22 +219,18 @@ class SiteRegressions:
 
         It is over (regression, feature), for the window that was last extended to.
         """
-        result, together = np.zeros(self._shared.shared_penalty.shape), 0 * self._site
+        result, together = np.zeros(self._shared.shared_penalty.shape), 0 * self._table.site
         change = self._window - self._first.astype(float)
         for k, (features, residuals, weights, _, by_site) in self._parts.items():
             columns = np.flatnonzero(np.isfinite(self._shared.shared_penalty[k]))
             if columns.size and not columns[0]:  # The intercept must come first.
-                terms: Any = self._table.terms.take(columns, axis=1)
-                moved = numeric.ridge.predict(features, self._site, self._solved(k, by_site))
+                terms = self._table.terms.take(columns, axis=1)
+                moved = numeric.ridge.predict(features, self._table.site, self._solved(k, by_site))
                 sums = numeric.ridge.Sums.empty(1, columns.size)
                 sums.add(terms, -moved, weights * self._window, together)
                 sums.products[0] += (weights * change * residuals) @ terms
                 result[k, columns] = sums.solve(self._shared.shared_penalty[k, columns])[0]
         return result
-
-    @property
-    def _site(self) -> Any:
-        return self._table.site
 
     def _solved(self, number: int, sums: numeric.ridge.Sums) -> Floats:
         return sums.solve(self._shared.site_penalty[number, : sums.products.shape[1]])
@@ -239,7 +239,7 @@ class SiteRegressions:
 class _Part(NamedTuple):
     """One regression at the end of its first fit."""
 
-    features: Any
+    features: NDArray[np.float32]
     residuals: Floats
     weights: Floats
     coefficients: Floats

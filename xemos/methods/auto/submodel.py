@@ -25,7 +25,7 @@ TREE_FOLDS, ROUNDS, LEAVES = 2, 50, 15
 _LEAST_TREE_CASES, _MANY_TREE_CASES, _MOST_TREE_CASES = 200, 3000, 50_000
 """Below the second, trees split at random, which is smoother. The third bounds time."""
 _CASES_PER_ROUND = 200
-"""Few cases are learnt as well in fewer, longer steps."""
+"""Few cases are learnt as well in fewer, longer steps. Each further predictor adds a round."""
 _CASES_FOR_A_VARIANCE = 2000
 """So many give the variance that a predictor explains to within a few per cent."""
 _SHARE_BEFORE_TREES = 0.75
@@ -118,7 +118,7 @@ class Submodel:
         if not is_new_site.any():
             return law
         by_lead = np.nan_to_num(own.new_site_coefficient)
-        shift = numeric.ridge.predict(table.terms, table.lead_number, by_lead)  # type: ignore[arg-type]
+        shift = numeric.ridge.predict(table.terms, table.lead_number, by_lead)
         return law._replace(
             location=np.where(is_new_site, table.start_location + shift, law.location)
         )
@@ -128,12 +128,12 @@ class Submodel:
         table = table.take(weighing.some_rows(len(table), _CASES_FOR_A_VARIANCE))
         by_site = np.zeros((table.site.max() + 1, len(REGRESSIONS), regression.SITE_FEATURES))
 
+        nowhere = np.zeros(len(table), bool)
+
         def location(without: list[int]) -> Floats:
             terms = table.terms.copy()
             terms[:, without] = 0
-            return self.predict(
-                dataclasses.replace(table, terms=terms), by_site, np.False_
-            ).location
+            return self.predict(dataclasses.replace(table, terms=terms), by_site, nowhere).location
 
         whole, forms = location([]), map(self.design.forms_of, self.design.further)
         squares = [np.sum((location(columns) - whole) ** 2) for columns in forms]
@@ -146,19 +146,20 @@ def _tree_start(table: Table, law: Laws) -> Laws:
 
 def _tree_inputs(table: Table, columns: list[int], law: Laws) -> Floats:
     """The trees see the regressions' law too."""
-    inputs = np.empty((len(table), len(columns) + 3), np.float32)
+    inputs = np.empty((len(table), len(columns) + 3))
     inputs[:, :-3] = table.terms.take(columns, axis=1)
     inputs[:, -3:] = np.transpose(
         [law.location, law.location - table.start_location, law.log_scale]
     )
-    return inputs  # type: ignore[return-value]
+    return inputs
 
 
 def _cross_fitted_trees(
     steps: Steps, inputs: Floats, law: Laws, fold: Indices
 ) -> tuple[Floats, Floats]:
     """The trees of both halves, and each case's outputs from the half that has not seen it."""
-    rounds = int(np.clip(fold.size // _CASES_PER_ROUND, ROUNDS // 5, ROUNDS))
+    n_further = steps.table.lacks.shape[1]
+    rounds = int(np.clip(fold.size // _CASES_PER_ROUND + n_further, ROUNDS // 5, ROUNDS))
     growth = numeric.trees.Growth(
         rounds=rounds,
         leaves=LEAVES,
@@ -168,7 +169,7 @@ def _cross_fitted_trees(
         feature_share=0.6,
         random_thresholds=fold.size < _MANY_TREE_CASES,
     )
-    trees = np.zeros((len(REGRESSIONS), TREE_FOLDS, ROUNDS, *growth.shape[1:]), np.float32)
+    trees = np.zeros((len(REGRESSIONS), TREE_FOLDS, ROUNDS, *growth.shape[1:]))
     outputs = np.zeros((fold.size, len(REGRESSIONS)))
     for half in range(TREE_FOLDS if fold.size >= _LEAST_TREE_CASES else 0):
         is_held_out = fold % TREE_FOLDS == half
@@ -179,6 +180,6 @@ def _cross_fitted_trees(
         some = steps.table.take(rows)
         derivatives = boosted.derivatives_of(some.loss("crps", steps.is_censored), law.take(rows))
         grown = numeric.trees.boost_all(inputs[rows], derivatives, 2, growth, some.weights)
-        trees[:, half, : grown.shape[1]] = grown
+        trees[:, half, : grown.shape[1]] = grown.astype(np.float32)  # As a model holds them.
         outputs[is_held_out] = boosted.outputs_of(trees[:, half], inputs[is_held_out])
-    return trees.reshape(len(trees), -1, *growth.shape[1:]), outputs  # type: ignore[return-value]
+    return trees.reshape(len(trees), -1, *growth.shape[1:]), outputs

@@ -31,6 +31,8 @@ class Table(Sample):
     The terms are the standardised features, in single precision, with zero for what is missing.
     """
 
+    terms: NDArray[np.float32]  # type: ignore[assignment]
+    site: NDArray[np.int32]  # type: ignore[assignment]
     start_location: Floats
     start_log_scale: Floats
     lead_number: NDArray[np.int32]
@@ -91,7 +93,7 @@ def tabulate(
         statistics = scaling_of(raw.T, np.ones(count))
     terms, lacks = _standardised(design, raw, statistics)
 
-    _, lead, site = np.indices(used.shape, np.int32, sparse=True)
+    lead, site = (np.arange(n, dtype=np.int32) for n in used.shape[1:])
     observed = np.nan if cases.observed is None else powers.raised(cases.observed, frame.power)
     table = Table(
         mean=pick(mean),
@@ -107,14 +109,14 @@ def tabulate(
         season=pick(cases.clock.season),
         start_location=pick(location),
         start_log_scale=np.log(matching.LOGISTIC_PER_STD * pick(width)),
-        lead_number=pick(lead),
+        lead_number=pick(lead[:, None]),
         band=pick(leads.band_of(cases.clock.lead)),
         lacks=lacks,
     )
     return table, statistics
 
 
-def _standardised(design: Design, raw: Any, statistics: Floats) -> tuple[Floats, Mask]:
+def _standardised(design: Design, raw: Any, statistics: Floats) -> tuple[Any, Mask]:
     """From values over (feature, case): the terms, and where a further predictor is lacking."""
     forms = [design.forms_of(name) for name in design.further]
     further = [column for columns in forms for column in columns]

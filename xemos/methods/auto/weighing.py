@@ -30,7 +30,7 @@ def blended(steps: Steps, law: Laws, other: Laws) -> tuple[Floats, Laws]:
     table, weights = steps.table, np.zeros((2, BANDS))
     for k, step_of in enumerate((steps.location, steps.scale)):
         step, information = step_of(towards(law, other, *weights[:, table.band]))
-        change = other[k] - law[k]  # type: ignore[operator]
+        change = other[k] - law[k]
         weighted = table.weights * information * change
         gain, size = (np.bincount(table.band, weighted * x, BANDS) for x in (step, change))
         pooled = _POOLED_SHARE / np.count_nonzero(np.bincount(table.band))

@@ -12,7 +12,7 @@ from xemos import numeric
 from xemos.methods.cases import Floats
 
 _RAREST, _RAREST_UNCORRECTED = 0.05, 0.1
-"""However dry the ensemble, this much probability stays off the bound. More, if it may be issued."""
+"""However dry the ensemble, this much probability stays off the bound; more under Auto."""
 LOGISTIC_PER_STD = math.sqrt(3) / math.pi
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from xemos.methods.auto import powers
 from xemos.methods.auto.format2 import censoring, features, submodel
 from xemos.methods.auto.format2.features import Design
-from xemos.methods.auto.format2.sample import Sample, make_sample
 from xemos.methods.auto.format2.history import Past
+from xemos.methods.auto.format2.sample import Sample, make_sample
 from xemos.methods.base import Arrays
 from xemos.methods.cases import Cases
 from xemos.numeric.status import Status, flag

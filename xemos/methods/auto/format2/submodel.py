@@ -1,4 +1,4 @@
-"""The law that one of the two submodels of format 2 gives: regressions, then three sets of trees."""
+"""The law that a submodel of format 2 gives: regressions, then three sets of trees."""
 
 from __future__ import annotations
 
