@@ -3,6 +3,7 @@
 python -m benchmarks.auto_cost daily      the last run of 5,000 sites in chunks, against EMOS
 python -m benchmarks.auto_cost hindcast   a year with 15 leads and 50 members, against EMOS
 python -m benchmarks.auto_cost grid       the command on a Zarr store, on two worker processes
+python -m benchmarks.auto_cost runs       the same, on a store that has a chunk for each run
 
 EMOS makes a whole hindcast on `Rolling(60)`. Each job has a process of its own, whose peak memory
 includes the making of the data. `benchmarks.against_version` times the README's example.
@@ -60,28 +61,33 @@ def hindcast(sizes):
         against_emos(f"{stations:,} stations", (stations, 365, 15, 50), 50, False, False)
 
 
-def write_grid(path, points):
-    """120 runs with 4 leads and 10 members, in rows of 250 points."""
+def write_grid(path, points, by_run):
+    """120 runs with 4 leads and 10 members, in rows of 250 points. A chunk is ten rows, or a run."""
     ds = xemos.tutorial.simulate_wind(points, 120, 4, (5, 5), chunks={"station": 2500})
     ds = ds.drop_vars(["station", "latitude", "longitude"]).coarsen(station=250)
     ds = ds.construct(station=("latitude", "longitude"), keep_attrs=True)
     axes = {"latitude": (40, 60, points // 250), "longitude": (0, 30, 250)}
     ds = ds.assign_coords({name: np.linspace(*axis) for name, axis in axes.items()})
-    ds.transpose(..., "latitude", "longitude").to_zarr(path, consolidated=False)
+    ds = ds.transpose(..., "latitude", "longitude")
+    (ds.compute().chunk(time=1) if by_run else ds).to_zarr(path, consolidated=False)
 
 
-def grid(sizes):
+def grid(sizes, by_run=False):
     line = "calibrate runs.zarr --method auto --at latest -q --overwrite -o today.zarr --workers 2"
     with tempfile.TemporaryDirectory() as folder:
-        for points in sizes or (25_000, 50_000, 100_000):
-            alone(write_grid, Path(folder, "runs.zarr"), points)
+        for points in sizes or (25_000, 100_000):
+            alone(write_grid, Path(folder, "runs.zarr"), points, by_run)
             cpu, seconds, peak = measure(["-m", "xemos", *line.split()], folder)
             print(f"{points:,} points: {cpu:.0f} CPU s, {seconds:.0f} s, {peak / 1e9:.2f} GB")
             shutil.rmtree(Path(folder, "runs.zarr"))
 
 
+def runs(sizes):
+    grid(sizes or (100_000,), by_run=True)
+
+
 def main():
-    parts = {part.__name__: part for part in (daily, hindcast, grid)}
+    parts = {part.__name__: part for part in (daily, hindcast, grid, runs)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", nargs="?", choices=parts, help="By default all of them.")
     parser.add_argument("--sites", type=int, action="append", help="Other sizes.")

@@ -55,7 +55,7 @@ class StagedFit(NamedTuple):
     coefficients: list[Floats]
     """For each stage, over (group, feature). The fit is the sum of the stages."""
     penalties: list[Floats]
-    """For each stage, by feature: the one that it has, or that comes closest. It may be infinite."""
+    """For each stage, by feature: the one that it has, or comes closest to. It may be infinite."""
     held_out: Floats
     """For each case, the prediction of the fit that did not see its fold."""
 

@@ -21,6 +21,7 @@ Floats = NDArray[np.float64]
 
 FIELDS = ("feature", "threshold", "left", "right", "missing_goes_left", "value", "gain")
 FEATURE, THRESHOLD, LEFT, RIGHT, MISSING_GOES_LEFT, VALUE, GAIN = range(len(FIELDS))
+_BLOCK = 64
 
 Derivatives = Callable[[Floats], tuple[Floats, Floats]]
 """From the predictions so far to a loss's gradient and curvature, all over (case, output)."""
@@ -212,8 +213,31 @@ def predict(trees: Floats, features: Floats) -> Floats:
     rows = np.require(features, np.float64, ["C", "W"]).reshape(-1, features.shape[-1])
     _check(trees, rows.shape[1])
     out = np.zeros(len(rows))
-    _add_trees(trees[trees[..., VALUE].any(axis=1)], rows, out)
+    _add_trees(
+        *_as_steps(trees[trees[..., VALUE].any(axis=1)]), rows, np.empty(_BLOCK, np.intp), out
+    )
     return out.reshape(features.shape[:-1])
+
+
+def _as_steps(trees: Floats) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]]:
+    """The trees with their leaves as further nodes, which lead to themselves.
+
+    Over (tree, node): the feature, and the next node for a value up to the threshold, above it or
+    missing; then the threshold or the leaf's value. Last come the trees' depths.
+    """
+    n_trees, n_leaves = trees.shape[:2]
+    children = trees[..., [LEFT, RIGHT]].astype(np.intp)
+    steps = np.zeros((n_trees, 2 * n_leaves, 4), np.intp)
+    steps[:, :n_leaves, 0] = trees[..., FEATURE]
+    steps[:, :n_leaves, 1:3] = np.where(children > 0, children, n_leaves - children)
+    left, right = steps[:, :n_leaves, 1], steps[:, :n_leaves, 2]
+    steps[:, :n_leaves, 3] = np.where(trees[..., MISSING_GOES_LEFT] != 0, left, right)
+    steps[:, n_leaves:, 1:] = np.arange(n_leaves, 2 * n_leaves)[:, None]
+    depths = np.zeros(steps.shape[:2], np.intp)
+    for node in range(n_leaves - 1, -1, -1):  # A split's children come after it.
+        depths[:, node] = 1 + np.take_along_axis(depths, steps[:, node, 1:3], 1).max(axis=1)
+    numbers = np.concatenate([trees[..., THRESHOLD], trees[..., VALUE]], axis=1)
+    return steps, np.ascontiguousarray(numbers), depths[:, 0].copy()
 
 
 def importance(trees: Floats, features: int) -> Floats:
@@ -239,16 +263,19 @@ def _check(trees: Floats, features: int) -> None:
 
 
 @kernel
-def _add_trees(trees: Floats, rows: Floats, out: Floats) -> None:
-    for case in range(len(rows)):
-        for tree in range(len(trees)):
-            node = 0
-            while True:
-                value = rows[case, int(trees[tree, node, FEATURE])]
-                left = value <= trees[tree, node, THRESHOLD]
-                if value != value:
-                    left = trees[tree, node, MISSING_GOES_LEFT] != 0.0
-                node = int(trees[tree, node, LEFT if left else RIGHT])
-                if node <= 0:
-                    break
-            out[case] += trees[tree, -node, VALUE]
+def _add_trees(
+    steps: Any, numbers: Floats, depths: Any, rows: Floats, at: Any, out: Floats
+) -> None:
+    """A block of cases goes down each tree in step, so that no branch has to be foreseen."""
+    for first in range(0, len(rows), _BLOCK):
+        count = min(_BLOCK, len(rows) - first)
+        for tree in range(len(steps)):
+            own, number = steps[tree], numbers[tree]
+            at[:] = 0
+            for _ in range(depths[tree]):
+                for k in range(count):
+                    node = np.uintp(at[k])
+                    value = rows[np.uintp(first + k), np.uintp(own[node, 0])]
+                    at[k] = own[node, np.uintp(2 - (value <= number[node]) + (value != value))]
+            for k in range(count):
+                out[first + k] += number[at[k]]
