@@ -46,7 +46,7 @@ def map_blocks(
         for dims in present
     ]
     task = functools.partial(_with_all_core_axes, function, absent)
-    return _apply(task, inputs, present, outputs)
+    return _apply(task, _name_of(function), inputs, present, outputs)
 
 
 def map_named(
@@ -77,7 +77,8 @@ def map_named(
     n_own = {name: len(dims) for name, dims in trailing.items()}
     present = [[*(d for d in core if d in v.dims), *trailing[n]] for n, v in inputs.items()]
     task = functools.partial(_by_name, function, absent, n_own, list(outputs))
-    return dict(zip(outputs, _apply(task, variables, present, list(outputs.values())), strict=True))
+    results = _apply(task, _name_of(function), variables, present, list(outputs.values()))
+    return dict(zip(outputs, results, strict=True))
 
 
 def _by_name(
@@ -95,15 +96,25 @@ def _by_name(
     return tuple(results[name] for name in outputs) if len(outputs) > 1 else results[outputs[0]]
 
 
+def _name_of(function: Any) -> str:
+    """A cluster expects tasks of one name to take equally long, and shares them out by that."""
+    while isinstance(function, functools.partial):
+        is_wrapper = function.args and callable(function.args[0])
+        function = function.args[0] if is_wrapper else function.func
+    name = getattr(function, "__name__", type(function).__name__)
+    return f"xemos-{''.join(filter(str.isalpha, name.title()))}"
+
+
 def _apply(
     task: Callable[..., Any],
+    name: str,
     inputs: Sequence[xr.Variable],
     core: Sequence[Dims],
     outputs: Sequence[Output],
 ) -> tuple[xr.Variable, ...]:
     """``core`` is by input. Either all inputs are lazy, with the same chunks, or none is."""
     if inputs[0].chunks is not None:
-        task = functools.partial(_on_chunks, task, [len(dims) for dims in core], outputs)
+        task = functools.partial(_on_chunks, task, name, [len(dims) for dims in core], outputs)
     results = xr.apply_ufunc(
         task,
         *inputs,
@@ -117,7 +128,11 @@ def _apply(
 
 
 def _on_chunks(
-    task: Callable[..., Any], n_core: Sequence[int], outputs: Sequence[Output], *arrays: Any
+    task: Callable[..., Any],
+    name: str,
+    n_core: Sequence[int],
+    outputs: Sequence[Output],
+    *arrays: Any,
 ) -> Any:
     """As dask's ``apply_gufunc``, which however copies each chunk that has a core dimension."""
     import dask.array
@@ -134,7 +149,7 @@ def _on_chunks(
             loop,
             *indexed,
             meta=np.empty((0,) * len(loop)),
-            token="xemos",
+            token=name,
         )
     results = []
     for k, (new, dtype) in enumerate(outputs):

@@ -164,3 +164,17 @@ def test_runs_that_come_more_often_later_change_no_earlier_fit(options):
     xr.testing.assert_allclose(model.sel(time=early.time), early.emos.fit(**options), atol=1e-6)
     last = both.time[-1:]
     xr.testing.assert_allclose(model.sel(time=last), both.emos.fit(at=last, **options), atol=1e-6)
+
+
+@given(st.integers(1, 200), st.integers(0, 500), st.sampled_from([None, 20, 365]))
+def test_a_shared_fit_is_renewed_at_refits_and_is_never_very_old(every, first, days):
+    runs = (first + np.arange(900)) * DAY + 6 * HOUR
+    window = Expanding(every=every) if days is None else Rolling(days, every=every)
+    refits = np.unique(window.refit_times(runs, int(runs[0]), 0.125, True))
+    renewals = window.renewal_times(refits, int(runs[0]), 0.5, True)
+    assert np.isin(renewals // DAY, refits // DAY).all()
+    assert (np.diff(renewals) >= 0).all()
+    oldest = max(min(8 * every, 120, (days or 999) / 2), every) * DAY
+    assert (refits - renewals >= 0).all()
+    assert (refits - renewals < oldest).all()
+    assert (refits - renewals <= 0.5 * (refits - runs[0]) + DAY).all()

@@ -61,3 +61,20 @@ def test_a_stage_is_kept_where_it_helps_and_shrunk_away_where_it_does_not():
     assert (
         ridge.fit_stages(features, noise, weights, fold, stages, np.ones(4)).held_out.std() < 0.05
     )
+
+
+@given(st.integers(0, 99))
+def test_sums_that_gain_and_lose_cases_solve_as_a_fresh_fit_does(seed):
+    features, target, weights, _, group = simulated(seed, 90)
+    sums, penalties = ridge.Sums.empty(4, 4), np.array([8.0, 3.0, 0.5, np.inf])
+    for rows, sign in [(slice(50), 1), (slice(50, None), 1), (slice(20), -1)]:
+        sums.add(features[rows], target[rows], sign * weights[rows], group[rows])
+    found = sums.solve(penalties)
+    for g in range(3):
+        rows = (group == g) & (np.arange(90) >= 20)
+        x = features[rows, :3].astype(float)
+        beta = by_least_squares(x, target[rows], weights[rows], 1, penalties[1:3])
+        np.testing.assert_allclose(found[g], [*beta, 0], atol=1e-9)
+    assert not found[3].any()
+    values = ridge.predict(features, group, found)
+    np.testing.assert_allclose(values, (features * found[group]).sum(axis=1), atol=1e-12)

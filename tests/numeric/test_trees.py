@@ -20,6 +20,20 @@ def cases(n=600, seed=0):
     return x, y
 
 
+def grow(x, y, growth, weights=None):
+    """Trees of ``growth.shape`` that fit y by least squares."""
+    weights = np.ones(len(y)) if weights is None else weights
+    x, y, weights = (array[weights > 0] for array in (x, y, weights))
+    size = abs(y).max(initial=0.0) or 1.0
+
+    def derivatives(now):
+        return now - y[:, None] / size, np.ones_like(now)
+
+    (grown,) = trees.boost_all(x, derivatives, 1, growth, weights.astype(float))
+    grown[..., trees.VALUE] *= size
+    return np.concatenate([grown, np.zeros(growth.shape)[len(grown) :]])
+
+
 def test_the_kernel_equals_lightgbm_with_missing_and_infinite_values():
     x, y = cases()
     options = {"num_leaves": 9, "verbosity": -1, "num_threads": 1}
@@ -42,6 +56,8 @@ def test_the_arrays_give_what_lightgbm_predicted_while_it_grew_them(seed, bins, 
 
     growth = Growth(rounds=4, leaves=5, min_leaf=3, bins=bins, random_thresholds=random)
     grown = np.array(list(trees.boost(x, derivatives, 2, growth, np.ones(len(y)))))
+    at_once = trees.boost_all(x, derivatives, 2, growth, np.ones(len(y)))
+    np.testing.assert_array_equal(at_once.swapaxes(0, 1), grown)
     for output in range(2):
         ours = trees.predict(grown[:-1, output], x)
         np.testing.assert_allclose(ours, seen[-1][:, output], rtol=0, atol=1e-12)
@@ -50,7 +66,7 @@ def test_the_arrays_give_what_lightgbm_predicted_while_it_grew_them(seed, bins, 
 @pytest.mark.parametrize("units", [1, 1e-12, 1e12])
 def test_trees_learn_in_any_units_and_print_nothing(units, capfd):
     (x, y), (new, truth) = cases(2000), cases(seed=1)
-    grown = trees.grow(x * units, y * units, SMALL)
+    grown = grow(x * units, y * units, SMALL)
     assert grown.shape == SMALL.shape
     assert np.std(trees.predict(grown, new * units) / units - truth) < 0.45 * truth.std()
     assert capfd.readouterr() == ("", "")
@@ -60,7 +76,7 @@ def test_a_weight_of_two_equals_the_case_given_twice_in_any_order():
     x, y = cases()
     counts = np.random.default_rng(1).integers(0, 3, len(y))
     rows = np.random.default_rng(2).permutation(np.repeat(np.arange(len(y)), counts))
-    weighted, repeated = trees.grow(x, y, SMALL, counts), trees.grow(x[rows], y[rows], SMALL)
+    weighted, repeated = grow(x, y, SMALL, counts), grow(x[rows], y[rows], SMALL)
     np.testing.assert_allclose(
         trees.predict(weighted, x[rows]), trees.predict(repeated, x[rows]), atol=1e-6
     )
@@ -68,7 +84,7 @@ def test_a_weight_of_two_equals_the_case_given_twice_in_any_order():
 
 def test_a_feature_that_was_never_missing_counts_as_its_median():
     x = np.linspace(900, 1100, 501)[:, None]
-    grown = trees.grow(x, x[:, 0] - 1000, SMALL)
+    grown = grow(x, x[:, 0] - 1000, SMALL)
     missing, median = trees.predict(grown, np.array([[np.nan], [1000]]))
     assert missing == median
 
@@ -76,14 +92,14 @@ def test_a_feature_that_was_never_missing_counts_as_its_median():
 @pytest.mark.parametrize("n", [0, 3, 100])
 @pytest.mark.parametrize("value", [1.0, np.nan])
 def test_nothing_to_split_gives_zero(n, value):
-    grown = trees.grow(np.full((n, 2), value), np.arange(n, dtype=float), SMALL)
+    grown = grow(np.full((n, 2), value), np.arange(n, dtype=float), SMALL)
     assert not grown.any()
     assert trees.predict(grown, np.ones((2, 3, 2))).tolist() == [[0] * 3] * 2
 
 
 def test_importance_finds_the_feature_that_matters():
     x = cases()[0]
-    assert trees.importance(trees.grow(x, x[:, 0], SMALL), 4)[0] > 0.99
+    assert trees.importance(grow(x, x[:, 0], SMALL), 4)[0] > 0.99
 
 
 @pytest.mark.parametrize(
@@ -92,7 +108,7 @@ def test_importance_finds_the_feature_that_matters():
 )
 def test_damaged_trees_are_refused(field, value):
     x, y = cases()
-    grown = trees.grow(x, y, SMALL)
+    grown = grow(x, y, SMALL)
     grown[0, 1, field] = value
     with pytest.raises(ValueError, match="damaged"):
         trees.predict(grown, x)

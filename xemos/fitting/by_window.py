@@ -30,6 +30,8 @@ class ByWindow:
     order: Any
     """The positions of the times, from the earliest to the latest."""
     n_series_axes: int
+    wanted: Any
+    """The ascending positions of the times to forecast. The others are only their history."""
 
     def predict(
         self,
@@ -38,11 +40,12 @@ class ByWindow:
         fitted: Mapping[str, Any],
         shapes: Mapping[str, tuple[int, ...]],
     ) -> Arrays:
-        """The results that have these own shapes, with each case's status and observed range."""
+        """The results that have these own shapes, with each wanted case's status and range."""
         stored, sites = settings.stored(), cases.shape[self.n_series_axes : -2]
         shapes = {**shapes, **{name: () for name in OBSERVED_RANGE if name in fitted}}
-        results = {name: np.full(cases.shape + own, np.nan) for name, own in shapes.items()}
-        results["status"] = np.full(cases.shape, Status.NO_COEFFICIENTS, STATUS_DTYPE)
+        shape = (*cases.shape[:-2], self.wanted.size, cases.shape[-1])
+        results = {name: np.full(shape + own, np.nan) for name, own in shapes.items()}
+        results["status"] = np.full(shape, Status.NO_COEFFICIENTS, STATUS_DTYPE)
         for place, own in gathering.by_series(cases, self.n_series_axes):
             by_site = functools.partial(gathering.time_lead_site, place, sites)
             shared = functools.partial(gathering.time_lead_site, place, (1,) * len(sites))
@@ -57,6 +60,11 @@ class ByWindow:
                     {name: result[:, :, some] for name, result in room.items()},
                 )
         return results
+
+    def at_wanted(self, array: Any, axis: int) -> Any:
+        """One of a task's arrays, without the times that are only history."""
+        is_done = array.shape[axis] in (1, self.wanted.size)
+        return array if is_done else array.take(self.wanted, axis)
 
     def _predict_series(
         self, settings: Settings, cases: Cases, fits: Mapping[str, Any], results: Arrays
@@ -74,7 +82,7 @@ class ByWindow:
                 given = {name: array for name, array in given.items() if name not in part}
                 part |= settings.estimator.predict(cases.at_times(times), given)
             for name, value in with_fit_status(settings, part, status).items():
-                results[name][self.order[times]] = value
+                results[name][np.searchsorted(self.wanted, self.order[times])] = value
 
 
 def with_fit_status(settings: Settings, results: Arrays, status: Any) -> Arrays:

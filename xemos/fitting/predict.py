@@ -66,14 +66,18 @@ def predict(
     observed = inputs.get("observed") if estimator.reach else inputs.pop("observed", None)
 
     windows = lookup.windows_for(ensemble, wanted, max_age)
-    results = _apply(settings, ensemble, inputs, lookup, windows)
+    results = _apply(settings, ensemble, inputs, lookup, windows, np.flatnonzero(wanted))
+    if not wanted.all():
+        runs = {ensemble.roles.dim_of(ensemble.roles.time): as_indexer(np.flatnonzero(wanted))}
+        ensemble = Ensemble(ensemble.ds.isel(runs), _PURPOSE, ensemble.sizes)
+        inputs = {
+            n: v.isel(runs, missing_dims="ignore") for n, v in inputs.items() if n in bounds.NAMES
+        }
+        observed = None if observed is None else observed.isel(runs, missing_dims="ignore")
     forecast = _forecast(settings, ensemble, results, inputs, observed)
     if settings.regimes:
         labels = dict(zip(lookup.labels(REGIME), lookup.model[REGIME].values, strict=True))
         forecast = forecast.assign_coords({layout.COMPONENT: [labels[r] for r in settings.regimes]})
-    dim = ensemble.roles.dim_of(ensemble.roles.time)
-    if not wanted.all():
-        forecast = forecast.isel({dim: as_indexer(np.flatnonzero(wanted))})
     return in_chunks_of(forecast, "status")
 
 
@@ -127,8 +131,9 @@ def _apply(
     inputs: Mapping[str, xr.Variable],
     lookup: Lookup,
     windows: Any,
+    wanted: Any,
 ) -> dict[str, xr.Variable]:
-    """What the estimator predicts, over the cases' dimensions and then its own."""
+    """What the estimator predicts for the wanted runs, over the cases' dimensions and then its own."""
     fitted, own, inputs = lookup.on_cases(ensemble), gathering.own_dims(ensemble), dict(inputs)
     time = ensemble.roles.dim_of(ensemble.roles.time)
     time, by_window, core = time if time in ensemble.sizes else None, None, {}
@@ -140,7 +145,8 @@ def _apply(
         used, places = np.unique(np.maximum(windows, 0), return_inverse=True)
         fitted = {name: v.isel({WINDOW: as_indexer(used)}) for name, v in fitted.items()}
         in_time = np.argsort(ensemble.ds[ensemble.roles.time].values if time else [0])
-        by_window = ByWindow(np.where(windows < 0, -1, places), in_time, len(series))
+        by_window = ByWindow(np.where(windows < 0, -1, places), in_time, len(series), wanted)
+        core[next(iter(core))] = wanted.size
     elif settings.window is None:
         fitted = {name: variable.isel({WINDOW: 0}) for name, variable in fitted.items()}
     else:
@@ -164,6 +170,8 @@ def _apply(
         first = fitted["status"].dims if name in ("shape", "shift") and not core else ()
         order = [dim for dim in dict.fromkeys([*first, *ensemble.sizes]) if dim in ensemble.sizes]
         variable = variable.isel({_TIME: 0, _LEAD: 0}, missing_dims="ignore")
+        if variable.sizes.get(time, 0) > wanted.size:
+            variable = variable.isel({time: as_indexer(wanted)})
         results[name] = variable.transpose(*order, ...)
     return results
 

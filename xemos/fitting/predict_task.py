@@ -20,6 +20,7 @@ FITTED = "fitted:"
 """The prefix of the model's arrays among a task's inputs."""
 
 _VALUES = ("location", "scale", "quantiles", "members")
+_READ_AFTERWARDS = ("lower_bound", "upper_bound", "least_member", "greatest_member")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +54,9 @@ class PredictTask:
             raw = with_fit_status(settings, raw, fitted["status"])
         else:
             raw = self.by_window.predict(settings, cases, fitted, shapes)
+            at_wanted = functools.partial(self.by_window.at_wanted, axis=len(cases.shape) - 2)
+            arrays = {n: at_wanted(a) for n, a in arrays.items() if n in _READ_AFTERWARDS}
+            cases = cases.map(at_wanted)
 
         results = {n: _writable(raw[n], cases.shape + own, np.float64) for n, own in shapes.items()}
         results["status"] = _writable(raw["status"] | cases.flags, cases.shape, STATUS_DTYPE)

@@ -1,17 +1,22 @@
 """Auto's arguments, its use of history, and its parts against independent formulas."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, stats
 from xemos.methods.auto.sample import Sample
 
 import xemos
 from tests.methods.auto.simulation import fit_at, gaussian
 from xemos import XemosWarning
 from xemos.fitting.settings import Settings
-from xemos.methods.auto import Auto, censoring, powers
-from xemos.methods.auto.likelihood import Law, location_step, scale_step
+from xemos.methods.auto import Auto, leads, powers
+from xemos.methods.auto.likelihood import Steps
+from xemos.methods.auto.table import Table
+from xemos.methods.distributional import matching
+from xemos.methods.distributional.losses import Laws
 
 SMALL = gaussian((12, 1, 2))
 
@@ -84,17 +89,15 @@ def test_a_censored_law_is_recovered_from_its_moments(location, scale):
     levels = (np.arange(100_000) + 0.5) / 100_000
     values = np.maximum(stats.norm.ppf(levels, location, scale), 0)
     for sign, bounds in [(1, (0, np.inf)), (-1, (-np.inf, 0))]:
-        std = censoring.latent_std(sign * values.mean(), values.std(), *bounds)
-        mean = censoring.latent_mean(sign * values.mean(), std, *bounds)
+        mean, std = matching.uncensored(sign * values.mean(), values.std(), *bounds)
         np.testing.assert_allclose([sign * mean, std], [location, scale], atol=0.025 * scale)
 
 
 def test_the_steps_follow_the_gradient_of_the_censored_likelihood():
-    observed, law = np.array([0.0, 0.4, 1.0]), Law(np.full(3, 0.6), np.full(3, -1.0))
-    empty = dict.fromkeys(
-        ["features", "location", "log_scale", "lead", "hour", "site", "leads", "n_sites"]
-    )
-    sample = Sample(observed=observed, lower=0.0, upper=1.0, **empty)
+    law, ones = Laws(np.full(3, 0.6), np.full(3, -1.0), 0.0, np.ones(())), np.ones(3)
+    known = {"observed": np.array([0.0, 0.4, 1.0]), "lower": 0 * ones, "upper": ones}
+    table = Table(**dict.fromkeys(field.name for field in dataclasses.fields(Table)) | known)
+    steps = Steps(table, is_censored=True, power=1.0, least_scale=0.0)
 
     def log_likelihood(shift, stretch):
         one = stats.logistic(0.6 + shift, np.exp(stretch - 1))
@@ -102,10 +105,22 @@ def test_the_steps_follow_the_gradient_of_the_censored_likelihood():
 
     by_location = (log_likelihood(1e-6, 0) - log_likelihood(-1e-6, 0)) / 2e-6
     by_scale = (log_likelihood(0, 1e-6) - log_likelihood(0, -1e-6)) / 2e-6
-    np.testing.assert_allclose(
-        np.multiply(*location_step(sample, law, 1.0)), by_location, rtol=1e-6
+    # The location's weights lie halfway between the likelihood's and the CRPS's.
+    gradient = np.multiply(*steps.location(law)) / np.sqrt(np.exp(-1))
+    np.testing.assert_allclose(gradient, by_location, rtol=1e-6)
+    np.testing.assert_allclose(np.multiply(*steps.scale(law)), by_scale, rtol=1e-6)
+
+
+def test_smoothing_along_the_lead_is_a_gaussian_filter_that_passes_over_gaps():
+    values = np.random.default_rng(0).normal(size=(2, 9, 3))
+    values[0, 4, 1] = np.nan
+    total, weight = (
+        ndimage.gaussian_filter1d(part, 1.5, axis=1, mode="constant", truncate=9)
+        for part in (np.nan_to_num(values), 1.0 - np.isnan(values))
     )
-    np.testing.assert_allclose(np.multiply(*scale_step(sample, law)), by_scale, rtol=1e-6)
+    order = np.array([3, 0, 8, 1, 2, 7, 4, 6, 5])
+    found = leads.smoothed(values[:, order], order.astype(float), 1.5)
+    np.testing.assert_allclose(found, np.nan_to_num(total / weight - values)[:, order], atol=1e-12)
 
 
 def test_a_bound_is_not_said_to_be_left_out():

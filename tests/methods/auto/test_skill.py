@@ -16,7 +16,10 @@ from tests.methods.auto.simulation import (
     transformed,
 )
 from xemos import Status, XemosWarning
-from xemos.methods.auto import Auto
+from xemos.fitting.survey import site_ranks
+from xemos.inputs.times import instants
+from xemos.methods.auto import Auto, estimator
+from xemos.methods.base import Sampling
 
 PER_STD = 1 / np.sqrt(np.pi)
 """The CRPS of a calibrated normal forecast, for each unit of its standard deviation."""
@@ -226,3 +229,82 @@ def test_with_no_history_a_mostly_dry_ensemble_keeps_its_chance_of_rain():
     forecast = forecast_from(dataset(members, np.zeros((1, 1, 1)), RAIN), 0)
     assert forecast.emos.median().item() == 0
     assert forecast.emos.quantile(0.9).item() == pytest.approx(np.quantile(members, 0.9), rel=0.25)
+
+
+def test_noise_just_below_zero_does_not_hide_that_rain_is_never_negative():
+    ds = transformed(gaussian((400, 1, 4), bias=1, spread=0.5), lambda x: (x - 1).clip(min=0) ** 2)
+    noise = np.random.default_rng(0).choice([-0.03, 0, 0], (400, 1, 1))
+    noisy = forecast_from(ds.assign(observation=ds.observation + noise), 250)
+    assert (noisy.lower_bound == 0).all()
+    assert crps(noisy) < 1.03 * crps(forecast_from(ds, 250))
+
+
+def test_a_site_that_refutes_the_bound_of_the_sample_gets_the_raw_law(monkeypatch):
+    ds = transformed(gaussian((100, 1, 12)), lambda x: x.clip(min=0))
+    monkeypatch.setattr(estimator, "SAMPLING", Sampling(10**6, 4, 4, 0.5))
+    last = site_ranks(ds.coords, {"station": 12}).values.argmax()
+    ds.observation[..., last] -= 5
+    forecast = forecast_from(ds, 99).squeeze()
+    is_last = np.arange(12) == last
+    assert (forecast.lower_bound == np.where(is_last, -np.inf, 0)).all()
+    assert (forecast.status == is_last * Status.REGULARISED).all()
+
+
+def test_floods_that_the_members_foresee_at_half_their_size_are_no_gross_errors():
+    rng = np.random.default_rng(0)
+    is_flood = rng.random((700, 1, 1)) < 0.08
+    signal = np.where(is_flood, 400, 3) * rng.lognormal(0, 0.3, is_flood.shape)
+    members = (signal * np.where(is_flood, 0.5, 1))[..., None] * rng.lognormal(0, 0.05, 12)
+    attrs = {"units": "m3 s-1", "standard_name": "water_volume_transport_in_river_channel"}
+    ds = dataset(members, signal * rng.lognormal(0, 0.05, signal.shape), attrs)
+    assert fit_at(ds, 500).gross_errors.item() == 0
+    assert crps(forecast_from(ds, 500)) < 0.5 * crps(ds.isel(time=slice(500, None)))
+
+
+def test_a_new_farm_is_not_capped_at_the_capacity_of_the_others():
+    capacity = xr.DataArray([10.0, 20, 30, 100], dims="station")
+    ds = transformed(gaussian((200, 1, 4)), lambda x: capacity * (x / 6 + 0.5).clip(0, 1))
+    ds = ds.transpose("time", "lead", ...)
+    forecast = ds.emos.predict(fit_at(ds.isel(station=slice(3)), 190), at=ds.time[190:])
+    assert (forecast.upper_bound == capacity.where(capacity < 100, np.inf)).all()
+
+
+def test_a_farm_that_grows_loses_its_ceiling_at_the_next_refit():
+    ds = transformed(gaussian((330, 1, 2)), lambda x: 10 * (x / 6 + 0.5).clip(0, 1))
+    has_grown = (ds.time >= ds.time[295]) & (ds.station == "s001")
+    forecast = (ds * (1 + has_grown)).emos.calibrate(method="auto", at=ds.time[-1])
+    assert forecast.upper_bound.values.ravel()[0] == 10
+    assert forecast.upper_bound.values.ravel()[1] >= 20
+
+
+def test_a_predictor_that_only_the_trees_use_widens_the_forecast_when_it_goes():
+    ds = gaussian((400, 1, 6))
+    x = np.random.default_rng(1).normal(size=ds.observation.shape)
+    ds["x"] = ds.observation.drop_attrs().copy(data=x)
+    ds.observation.values += 6 * abs(x)
+    ds.x[300:] = np.nan
+    assert 0.82 < coverage(forecast_from(ds, 300, Auto(["x"]))) < 0.98
+
+
+def test_observations_that_begin_after_the_shared_fit_renew_it():
+    ds = gaussian((440, 1, 5), bias=5)
+    late = ds.assign(observation=ds.observation.where(ds.time >= ds.time[375]))
+    model = late.emos.fit(method="auto", at=ds.time[-1])
+    shared_date = xemos.Expanding(every=30).renewal_times(
+        instants(model.time), instants(ds.time)[0], estimator.SAMPLING.renewal, True
+    )
+    assert shared_date < instants(ds.time)[380]
+    assert crps(late.emos.predict(model, at=ds.time[ds.time >= model.time[0]])) < 1.3 * PER_STD
+
+
+def test_a_single_site_learns_between_shared_fits():
+    ds = gaussian((440, 1, 1))
+    ds.forecast[372:] += 4
+    at = ds.time[-1]
+    model = ds.emos.fit(method="auto", at=ds.time[[380, -1]])
+    assert model.trees[0].equals(model.trees[1].assign_coords(time=model.time[0]))
+    with pytest.warns(XemosWarning, match="no observations"):
+        old, new = (
+            ds.drop_vars("observation").emos.predict(model.isel(time=[k]), at=at) for k in (0, 1)
+        )
+    assert (old.location_parameter - new.location_parameter).item() > 0.1
