@@ -35,7 +35,7 @@ def test_stages_match_ridge_regressions_that_leave_each_fold_out(seed):
     x, typical = features.astype(float), weights @ weights / weights.sum()
     for left_out in range(ridge.FOLDS + 1):
         residual = target.copy()
-        for (groups, n_groups, size), found in zip(stages, fit.coefficients, strict=True):
+        for (groups, n_groups, size, _), found in zip(stages, fit.coefficients, strict=True):
             parts = [groups == g for g in range(n_groups)]
             anomalies = [x[p, 1:size] - np.average(x[p, 1:size], 0, weights[p]) for p in parts]
             variance = sum(weights[p] @ a**2 for p, a in zip(parts, anomalies, strict=True))

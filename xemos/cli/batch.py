@@ -51,7 +51,7 @@ def fit(job: Job, strict: bool, **given: Any) -> None:
         raise ValueError(f"A model in {job.output} could not be read back. Use .nc or .zarr.")
 
     def work() -> _Work:
-        inputs = job.open()
+        inputs = job.open(given["method"])
         arguments = fit_options.fit_arguments(inputs.ds, given)
         model = inputs.ds.emos.fit(**arguments)
         return _Work(model, inputs, _delay_of(arguments["window"]), given["at"] is not None)
@@ -74,7 +74,9 @@ def predict(job: Job, strict: bool, by_valid_time: bool, **given: Any) -> None:
     products = Products.taken_from(given)
 
     def work() -> _Work:
-        inputs, model = job.open(), reading.open_dataset(given["model"])
+        model = reading.open_dataset(given["model"])
+        settings = Settings.of(model)
+        inputs = job.open(settings.method)
         forecast = inputs.ds.emos.predict(
             model,
             regimes=fit_options.regime_weights(given["regimes"]),
@@ -82,7 +84,6 @@ def predict(job: Job, strict: bool, by_valid_time: bool, **given: Any) -> None:
             at=times_in(inputs.ds, given["at"]),
         )
         forecast = products.added_to(forecast, inputs, given["seed"])
-        settings = Settings.of(model)
         delay = settings.delay if settings.reach(0) else None
         return _Work(forecast, inputs, delay, given["at"] is not None)
 
@@ -101,7 +102,7 @@ def calibrate(job: Job, strict: bool, by_valid_time: bool, train: str | None, **
     products = Products.taken_from(given)
 
     def work() -> _Work:
-        inputs = job.open()
+        inputs = job.open(given["method"])
         arguments = fit_options.fit_arguments(inputs.ds, given)
         forecast = inputs.ds.emos.calibrate(train=times_in(inputs.ds, train), **arguments)
         forecast = products.added_to(forecast, inputs, given["seed"])

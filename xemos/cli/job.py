@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from xemos.cli.syntax import PATH, Callback, stacked, taken_from
 from xemos.files import writing
 from xemos.files.netcdf import open_raw
 from xemos.files.valid_times import along_leads
+from xemos.methods.table import method_class
 
 FORMATS = "Ends in .nc, .zarr, .csv or .parquet."
 
@@ -36,9 +37,10 @@ class Job:
     quiet: bool
     log: Log
 
-    def open(self) -> Inputs:
-        """The input files as one lazy Dataset, with their observations."""
-        return self.source.open(self.files, self.log)
+    def open(self, method: str | None = None) -> Inputs:
+        """The input files as one lazy Dataset with their observations, in chunks for a method."""
+        pools_leads = method is not None and method_class(method).usually_pools_leads
+        return replace(self.source, pools_leads=pools_leads).open(self.files, self.log)
 
     def cluster(self, description: str) -> contextlib.AbstractContextManager[computing.Runner]:
         """The place where the job computes."""

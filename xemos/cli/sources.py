@@ -149,6 +149,8 @@ class Source:
     select: tuple[str, ...]
     rename: tuple[str, ...]
     chunk: tuple[str, ...]
+    pools_leads: bool = False
+    """Whether the chunks should suit a method that needs all the leads of a site at once."""
 
     def open(self, files: Sequence[Path], log: Log) -> Inputs:
         """The files as one lazy Dataset, prepared and paired with the observations."""
@@ -178,7 +180,11 @@ class Source:
             arguments.pop("observation", None)
         is_paired = bool(self.observations)
         ds, left = reading.open_forecasts(
-            files, will_be_paired=is_paired, chunks=chunks, **arguments
+            files,
+            will_be_paired=is_paired,
+            pools_leads=self.pools_leads,
+            chunks=chunks,
+            **arguments,
         )
         for name, units in left.items():
             raise ValueError(

@@ -22,7 +22,8 @@ _LEAST_VALUES = 2**16
 _USUAL_VALUES = 2**22
 """Runs share a chunk up to this size too, as long as there are chunks enough for all threads."""
 _FEWEST_CHUNKS = 8
-_MOST_ROUNDING_UP = 4
+_MOST_ROUNDING_UP, _ROUNDING_UP_IF_POOLED = 4, 1.5
+"""Larger chunks read a file's own less often. Methods that pool leads need more room per case."""
 _MOST_CHUNKS = 10**7
 
 
@@ -31,11 +32,12 @@ def choose_chunks(
     largest: xr.Variable,
     file_starts: Mapping[Hashable, Sequence[int]],
     given: Mapping[Hashable, int],
+    pools_leads: bool = False,
 ) -> Chunks:
     """The chunks along each dimension of a Dataset, made to suit its largest variable.
 
     ``file_starts`` has the position at which each file begins, along the dimensions that files
-    divide. Members stay whole.
+    divide. Members stay whole. So do the leads, for a method that ``pools_leads``.
     """
     sizes = dict(roles.ds.sizes)
     chunks: Chunks = {dim: (size,) for dim, size in sizes.items()}
@@ -45,6 +47,8 @@ def choose_chunks(
     is_fields = len(sites) > 1 and list(largest.dims[-len(sites) :]) == sites
     is_fields = is_fields or largest.dims[-1:] == ("values",)
     order = [d for d in ([lead, *sites] if is_fields else [*sites, lead]) if d in largest.dims]
+    order = [dim for dim in order if not (pools_leads and dim == lead)]
+    rounding = _ROUNDING_UP_IF_POOLED if pools_leads else _MOST_ROUNDING_UP
     stored = largest.encoding.get("preferred_chunks", {})
 
     def block(without: Sequence[Hashable] = ()) -> int:
@@ -55,7 +59,7 @@ def choose_chunks(
             before = max(chunks[dim])
             if pieces > 1 and before > 1:
                 count = math.ceil(before / max(before // pieces, 1))
-                size = _aligned(math.ceil(before / count), stored.get(dim, 1))
+                size = _aligned(math.ceil(before / count), stored.get(dim, 1), rounding)
                 chunks[dim] = tuple(n for whole in chunks[dim] for n in _regular(whole, size))
                 pieces /= before / max(chunks[dim])
 
@@ -65,7 +69,11 @@ def choose_chunks(
     for dim in divided:
         together = max(_LEAST_VALUES // max(block(), 1), 1)
         chunks[dim] = tuple(np.diff([*file_starts[dim][::together], sizes[dim]]).tolist())
-    split(order, block([time, roles.member]) * sizes.get(time, 1) / _CHUNK_CASES)
+    whole = [time, lead] if pools_leads else [time]
+    split(
+        order,
+        block([*whole, roles.member]) * math.prod(sizes.get(d, 1) for d in whole) / _CHUNK_CASES,
+    )
     by_run = [time] if time in largest.dims and stored.get(time, math.inf) < sizes[time] else []
     split([*by_run, *order], block() * largest.dtype.itemsize / _CHUNK_BYTES)
     n_files = math.prod(len(file_starts[dim]) for dim in divided)
@@ -96,11 +104,11 @@ def _given_chunks(given: Mapping[Hashable, Any], ds: xr.Dataset) -> Chunks:
     return chunks
 
 
-def _aligned(size: int, stored: int) -> int:
+def _aligned(size: int, stored: int, rounding: float) -> int:
     """A size near the wanted one that cuts few of the file's own chunks, which are read whole."""
     if stored <= size:
         return size // stored * stored
-    return math.ceil(stored / math.ceil(stored / (size * _MOST_ROUNDING_UP)))
+    return math.ceil(stored / math.ceil(stored / (size * rounding)))
 
 
 def _regular(length: int, size: int) -> tuple[int, ...]:

@@ -26,7 +26,10 @@ _MOST_VALUES_CHECKED_AT_ONCE = 2**20
 
 
 def join_files(
-    parts: Sequence[Part], chunks: Mapping[Hashable, int], deliveries: Deliveries
+    parts: Sequence[Part],
+    chunks: Mapping[Hashable, int],
+    deliveries: Deliveries,
+    pools_leads: bool = False,
 ) -> xr.Dataset:
     """Join along every dimension in which the files differ. Their variables are merged."""
     parts, axes = find_axes(parts, splits_repeats=deliveries.duplicates != "error")
@@ -50,7 +53,7 @@ def join_files(
         runs_per_file = max(ds.sizes[time] // sum(part.n_files for part in parts), 1)
         starts[time] = list(range(0, ds.sizes[time], runs_per_file))
     given = {dim: size for dim, size in chunks.items() if dim in ds.dims or dim not in ds.coords}
-    chosen = choose_chunks(roles, largest, starts, given)
+    chosen = choose_chunks(roles, largest, starts, given, pools_leads)
     version = [part.version for part in parts], deliveries.duplicates, deliveries.on_error
     for name, mosaic in mosaics.items():
         ds.variables[name].data = _lazy(mosaic, [chosen[dim] for dim in mosaic.dims], version)

@@ -50,6 +50,7 @@ class Request:
     context: Context = dataclasses.field(default_factory=Context)
     are_observations: bool = False
     will_be_paired: bool = False
+    pools_leads: bool = False
 
     def __post_init__(self) -> None:
         known = _TABLE_OPTIONS | set(labelling.OPTIONS)
@@ -112,7 +113,7 @@ class _Opener:
         self._advise_on_names(parts)
         options = sorted(map(repr, names.items())), self._request.time_from_name
         parts = [dataclasses.replace(part, version=(part.version, options)) for part in parts]
-        ds = join_files(parts, self._request.chunks, self._deliveries)
+        ds = join_files(parts, self._request.chunks, self._deliveries, self._request.pools_leads)
         if later:
             ds = labelling.label(ds, later)
         if self._kinds <= set(TABLE_FORMATS):

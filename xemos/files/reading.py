@@ -129,6 +129,7 @@ def open_forecasts(
     paths: Paths,
     *,
     will_be_paired: bool,
+    pools_leads: bool = False,
     chunks: Mapping[Hashable, int] | None = None,
     duplicates: str = "error",
     on_error: str = "raise",
@@ -139,7 +140,7 @@ def open_forecasts(
     """The first step of `open_dataset`, and the entries of ``units`` that observations may have."""
     checked_units(units)
     request = Request(names, duplicates, on_error, time_from_name, chunks or {})
-    request.will_be_paired = will_be_paired
+    request.will_be_paired, request.pools_leads = will_be_paired, pools_leads
     ds = open_files(paths, request)
     if not isinstance(units, Mapping):
         if units is not None:

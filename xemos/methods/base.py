@@ -314,6 +314,8 @@ class Method(abc.ABC):
     `xemos.Clusters` needs "clusters" here.
     """
     default_window: ClassVar[Any] = None
+    usually_pools_leads: ClassVar[bool] = False
+    """Whether files are best read with their leads whole. It changes no result."""
 
     def pool_for(self, pool: Any, options: Mapping[str, Any]) -> Any:
         """The pool to use, where one of the method's own arguments overrules ``pool``."""

@@ -293,6 +293,7 @@ class Trees(Method):
     seed: int = 0
 
     estimator: ClassVar[type[Estimator]] = TreesEstimator
+    usually_pools_leads: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         vars(self).update(

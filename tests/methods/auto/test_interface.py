@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import ndimage, stats
-from xemos.methods.auto.sample import Sample
 
 import xemos
 from tests.methods.auto.simulation import fit_at, gaussian

@@ -59,6 +59,7 @@ class Auto(Method):
     estimator: ClassVar = AutoEstimator
     arguments: ClassVar = frozenset({"bounds", "transform"})
     default_window: ClassVar = Expanding(every=30)
+    usually_pools_leads: ClassVar = True
 
     def __post_init__(self) -> None:
         if self.predictors is not None:
