@@ -1,8 +1,10 @@
 """Auto on real data, against the raw ensemble, climatology, EMOS and published results."""
 
 import argparse
+import dataclasses
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 import xarray as xr
@@ -11,6 +13,7 @@ import xemos
 from benchmarks.real_data import load
 from benchmarks.real_setups import FILES, FURTHER_FILES, calibrated
 from xemos import Calendar, Expanding, Rolling
+from xemos.methods.auto import estimator
 
 SETUPS = FILES | FURTHER_FILES
 # Days between Auto's refits, where its own 30 would take long.
@@ -28,6 +31,8 @@ PUBLISHED = {
     "precip_gefs_axams": ("2009-01-01", 0.7419),
     "solar_hres_surfrad": ("2019-12-31", 48.33),
 }
+# The files with more sites than Auto's sample takes, and the first run to score.
+LARGEST = {"gust_rea6_germany": "2016", "precip_cnn_africa_grid": "2018-12"}
 INGREDIENTS = ("EMOS, safeguards", "EMOS, Auto's window", "Regressions", "+ history", "+ trees")
 
 
@@ -113,6 +118,23 @@ def published_splits(names=PUBLISHED):
         print(
             f"{name}: Auto {float(auto.verify.crps()):.4g}, best published {best}; "
             f"coverage {coverage(auto)[0]}%"
+        )
+
+
+def sample_cost(names=LARGEST):
+    """One fit whose shared stage sees Auto's sample, and one whose shared stage sees all cases."""
+    everything = dataclasses.replace(estimator.SAMPLING, most_cases=10**9, most_sites=2**20)
+    for name in names:
+        ds = load(name)
+        at, scores = ds.time.sel(time=slice(LARGEST[name], None)), []
+        for sampling in (estimator.SAMPLING, everything):
+            with mock.patch.object(estimator, "SAMPLING", sampling):
+                model = ds.emos.fit(method=auto_for(ds), window=Expanding(), at=at[0])
+            scores.append(float(ds.emos.predict(model, at=at).verify.crps()))
+        print(
+            f"{name}, {model.n_cases.item():,} cases: CRPS {scores[0]:.4g} from the sample, "
+            f"{scores[1]:.4g} from all; {100 * (scores[0] / scores[1] - 1):+.2f}%",
+            flush=True,
         )
 
 

@@ -119,6 +119,7 @@ def coupling():
 
 def main():
     studies = {"auto": auto_skill.tables, "published": auto_skill.published_splits}
+    studies["sample"] = auto_skill.sample_cost
     for study in (additions, pooling, warm_starts, pressure_regimes, coupling):
         studies[study.__name__] = study
     parser = argparse.ArgumentParser(description=__doc__)

@@ -33,6 +33,14 @@ def test_only_variables_that_must_be_forecasts_are_used_unasked():
     assert further_of(ds, Auto([])) == ()
 
 
+@pytest.mark.parametrize("name", ["gust_obs", "ObservedGust", "gust.OBS", "t2m measured"])
+def test_what_is_called_an_observation_is_never_offered_as_a_predictor(name):
+    one = SMALL.observation.drop_attrs()
+    ds = SMALL.assign({name: one, "zenith": one}).emos.label(observation="observation")
+    with pytest.warns(XemosWarning, match=r"leaves out zenith, .*predictors=\['zenith'\]"):
+        assert further_of(ds) == ()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

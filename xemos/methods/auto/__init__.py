@@ -1,6 +1,7 @@
 """`Auto`: the best forecast that xemos can make, with nothing to choose.
 
-`estimator` shows the steps of a fit and of a forecast, and docs/auto.md gives the reasons.
+`estimator` is the way in. `shared` and `local` are the two stages of a fit, and `forecasting`
+applies it. docs/auto.md gives the reasons.
 """
 
 from xemos.methods.auto.method import Auto

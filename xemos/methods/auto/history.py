@@ -17,6 +17,7 @@ _LONG, _WEEK, _SHORT = 20, 7, 2
 _CASES_FOR_BIAS, _CASES_FOR_SUPPORT = 8, 3
 """With fewer fresh cases, the longest average and the shorter ones fade towards zero."""
 REACH = (HALF_LIVES * _LONG + 1) * DAY
+"""How far back the longest average reads, since its ages count from the day before."""
 
 LOCATION = (
     "error of recent weeks",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -14,8 +15,15 @@ from xemos.training.windows import Expanding, Moving
 from xemos.warning import warn
 
 MOST_PREDICTORS = 500
+"""The regressions' cost grows with the square of their number."""
 _OWN_PREDICTORS = ("mean", "std", "group_means", "zero_fraction")
-_OBSERVATION_WORDS = {"obs", "observed", "observation", "observations"}
+_OBSERVATION_WORDS = {"obs", "observed", "observation", "observations", "measured", "truth"}
+
+
+def _is_observation(name: str) -> bool:
+    """Whether a variable's name says that it was observed, so that using it would look ahead."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    return not _OBSERVATION_WORDS.isdisjoint(word.lower() for word in words)
 
 
 @dataclass(frozen=True)
@@ -23,10 +31,12 @@ class Auto(Method):
     """The best forecast that xemos can make, with nothing to choose.
 
     Auto learns from all sites, leads and run hours together, and from the errors of the latest
-    runs. It averages ridge regressions with boosted trees, and issues a Student t law, which it
-    censors at the variable's bounds and fits to a power of the values where that helps. Its
+    runs. It corrects the ensemble by ridge regressions and boosted trees, and issues a Student t
+    law, censored at the variable's bounds and fitted to a power of the values if that helps. Its
     weights, and a last correction of the spread, come from forecasts that were out of sample
     within the training period. With little history it stays close to the raw ensemble.
+
+    What the sites share is fitted on a bounded sample of them, and the rest chunk by chunk.
 
     Its window is ``Expanding(every=30)`` unless one is given, with earlier refits while the record
     is young. Of the other arguments of ``fit``, it takes ``at``, ``bounds``, ``transform``,
@@ -99,8 +109,9 @@ class Auto(Method):
         """The further predictors. A variable with members stands for its mean and its spread."""
         names = self.predictors
         if names is None:
-            names = [n for n in data.ensembles if not _OBSERVATION_WORDS & {*n.lower().split("_")}]
+            names = [name for name in data.ensembles if not _is_observation(name)]
             unused = {*data.ensembles, *data.others} - {*names, *data.places.values()}
+            unused = {name for name in unused if not _is_observation(name)}
             if isinstance(bounds, tuple | list):
                 unused -= {bound for bound in bounds if isinstance(bound, str)}
             if unused:

@@ -14,8 +14,9 @@ from xemos.methods.cases import Cases, Floats, Integers, Mask
 from xemos.methods.record import Record, stored
 from xemos.methods.sample import covers_year
 
-HOURS = 24
+HOURS = DAY // HOUR
 CENSORED, PRESUMED = 1, 2
+"""Observations pile up at zero, or have merely never been below it. A forecast can refute that."""
 _CASES_FOR_A_SCALE = 5
 """A site with so many cases is half believed about its size."""
 

@@ -5,7 +5,7 @@ With f and g the sums of two sets of trees, and the law that they start from mar
     location = location₀ + scale₀ f(x),    log scale = log scale₀ + g(x)
 
 Each round takes a step of Fisher scoring: it grows a tree for each on the loss's gradient, with the
-curvature that a normal law would lead one to expect (Duan and co-authors 2020).
+curvature that a normal law would lead one to expect.
 """
 
 from __future__ import annotations
