@@ -67,7 +67,7 @@ def describe(model: xr.Dataset) -> str:
     lines = [_method_line(settings)]
     if is_fitted.any():
         newest = _newest(model, settings, is_fitted)
-        fits, is_fitted = model.isel(newest), is_fitted.isel(newest)
+        fits, is_fitted = model.isel(newest).compute(), is_fitted.isel(newest)
         arrays = {
             name: _by_fit(fits[name], stored, is_fitted)
             for name, stored in settings.stored().items()

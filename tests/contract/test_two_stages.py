@@ -100,6 +100,28 @@ def test_chunks_order_and_scheduler_change_nothing(name, chunks, scheduler, no_c
     assert_same(hindcast(name), issued(forecast).compute(scheduler=scheduler).sortby("station"))
 
 
+@pytest.mark.parametrize("name", ["auto", "auto, rolling", "samos"])
+def test_a_site_with_gaps_is_fitted_alone_as_among_others(name):
+    ds = DATA.isel(station=slice(4, 12)).copy(deep=True)  # One of these is never observed.
+    ds.observation[:, 1, 0] = ds.observation[:50, :, 1] = ds.observation[20:, :, 2] = np.nan
+    alone = calibrated(ds.chunk(station=1).assign_coords(ds.coords), name).compute()
+    assert_same(calibrated(ds, name), alone)
+    assert_same(alone.isel(time=[1]), calibrated(ds.chunk(station=1), name, LATE[1]).compute())
+
+
+def test_a_zero_that_is_left_out_is_flagged_wherever_it_is():
+    ds = DATA.assign(observation=DATA.observation.clip(min=0.1).where(DATA.station != "s03", 0))
+    model = ds.emos.fit("lognormal", loss="log", method="samos")
+    assert (model.status == Status.ZERO_LEFT_OUT).all()
+
+
+@pytest.mark.parametrize("name", ["auto", "trees"])
+def test_too_few_cases_are_still_counted(name):
+    expected = DATA.emos.fit(**SETUPS[name], at=LATE[-1]).n_cases.item()
+    with pytest.warns(xemos.XemosWarning, match=f"more than {expected} complete"):
+        DATA.emos.fit(**SETUPS[name], at=LATE[-1], min_cases=10**6)
+
+
 def test_a_grid_gets_one_sample_however_it_is_laid_out():
     axes = {"latitude": 50 + np.arange(4) / 10, "longitude": 5 + np.arange(5) / 10}
     grid = DATA.drop_vars(["station", *axes]).coarsen(station=5)

@@ -32,4 +32,4 @@ def test_a_method_that_pools_leads_gets_them_whole_at_a_bounded_number_of_points
     ds.forecast.encoding["preferred_chunks"] = sizes | {"time": 1}
     chunks = choose_chunks(Roles(ds), ds.forecast.variable, starts, {}, pools_leads=True)
     assert chunks["lead"] == (4,)
-    assert 10**6 < 120 * 4 * max(chunks["y"]) * max(chunks["x"]) < 4 * 10**6
+    assert 10**6 < 120 * 4 * max(chunks["y"]) * max(chunks["x"]) < 5 * 10**6

@@ -52,6 +52,8 @@ def test_the_order_of_two_sites_depends_on_their_labels_alone():
     whole = order_of(names)
     assert order_of(names[::-3]).tolist() == whole[np.isin(whole, names[::-3])].tolist()
     assert order_of(names.astype("S")).astype(str).tolist() == whole.tolist()
+    for close in (1e8 + np.arange(9.0), 50 + np.arange(9) * 1e-9):
+        assert order_of(close[::-1]).tolist() == order_of(close).tolist()
     degrees = np.arange(200) / 10
     np.testing.assert_allclose(order_of(degrees.astype("f4")), order_of(degrees), rtol=1e-6)
 

@@ -19,6 +19,8 @@ _LOCAL_WORKERS = {
     # every array is then mapped and zeroed anew. These are the limits that glibc reaches by itself.
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    # Each thread that decompresses a file would otherwise keep freed memory of its own.
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
     # These serve the dashboard, which a command does not start.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",

@@ -22,7 +22,7 @@ _LEAST_VALUES = 2**16
 _USUAL_VALUES = 2**22
 """Runs share a chunk up to this size too, as long as there are chunks enough for all threads."""
 _FEWEST_CHUNKS = 8
-_MOST_ROUNDING_UP, _ROUNDING_UP_IF_POOLED = 4, 1.5
+_MOST_ROUNDING_UP, _ROUNDING_UP_IF_POOLED = 4, 2
 """Larger chunks read a file's own less often. Methods that pool leads need more room per case."""
 _MOST_CHUNKS = 10**7
 

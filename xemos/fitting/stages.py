@@ -146,9 +146,10 @@ class _Tasks:
         """The survey of each series, at every site of the chunk."""
         shape = arrays["has_fill_value"].shape[:-2]
         series, sites = shape[: self.n_series_axes], shape[self.n_series_axes :]
-        surveys = np.empty(series, object)
+        surveys, estimator = np.empty(series, object), self.settings.estimator
         for place, block in self._blocks(arrays):
-            counted = self.settings.estimator.counts(block.cases)
+            counted, flags = estimator.counts(block.cases), estimator.flags(block.cases)
+            block = dataclasses.replace(block, cases=dataclasses.replace(block.cases, flags=flags))
             surveys[place] = Survey.of(block, counted, arrays["rank"].ravel(), self._sampling)
         return {"survey": np.broadcast_to(surveys.reshape(series + (1,) * len(sites)), shape)}
 
@@ -212,9 +213,14 @@ class _Tasks:
         return {name: a.reshape(shape + a.shape[len(series) + 1 :]) for name, a in results.items()}
 
     def _local_fits(self, block: Block, fits: SharedFits) -> Iterator[tuple[int, Arrays]]:
+        estimator = self.settings.estimator
+        if estimator.stored()["n_cases"].adds_up:  # It is due even where there are too few.
+            for window in (window for window, fit in fits.items() if fit.window < 0):
+                counted = estimator.counts(block.cases)[0] & block.rows_of(window)
+                yield window, {"n_cases": counted.sum(axis=(0, 1))}
         for base in sorted({fit.window for fit in fits.values()} - {-1}):
             windows = [window for window in sorted(fits) if fits[window].window == base]
-            local = self.settings.estimator.fit_local(
+            local = estimator.fit_local(
                 fits[windows[0]].arrays, block.of_windows(np.array([base, *windows]))
             )
             yield from zip(windows, local, strict=True)

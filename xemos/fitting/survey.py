@@ -27,27 +27,33 @@ from xemos.numeric.random import uniform
 
 def site_ranks(coords: xr.Coordinates, sites: Mapping[Hashable, int]) -> xr.Variable:
     """Each site's place in an order that looks random, and that its labels alone decide."""
-    keys = np.zeros((), np.uint64)
+    labels = {}
     for dim, size in sites.items():
         along = sorted((name for name in coords if coords[name].dims == (dim,)), key=str)
-        own = np.zeros(size, np.uint64)
-        labels = [coords[name].values for name in ([dim] if dim in along else along)]
-        for values in labels or [np.arange(size)]:
-            own = _mixed(own, _hashed(values))
-        keys = _mixed(keys[..., None], own)
-    ranks = np.argsort(np.argsort(keys, axis=None, kind="stable")).reshape(keys.shape)
-    return xr.Variable(list(sites), ranks)
+        found = [coords[name].values for name in ([dim] if dim in along else along)]
+        labels[dim] = found or [np.arange(size)]
+
+    def keys(precision: type) -> NDArray[np.uint64]:
+        mixed = np.zeros((), np.uint64)
+        for own in labels.values():
+            hashes = functools.reduce(_mixed, (_hashed(values, precision) for values in own))
+            mixed = _mixed(mixed[..., None], hashes)
+        return mixed.ravel()
+
+    # Saving positions in single precision changes no rank. All their digits only break ties.
+    order = np.lexsort((keys(np.float64), keys(np.float32)))
+    return xr.Variable(list(sites), np.argsort(order).reshape(tuple(sites.values())))
 
 
-def _hashed(labels: NDArray[np.generic]) -> NDArray[np.uint64]:
-    """The same for a number whatever its precision, so that saving the data changes nothing."""
-    if labels.dtype.kind == "f":
-        labels = labels.astype(np.float32)
+def _hashed(labels: NDArray[Any], precision: type) -> NDArray[np.uint64]:
+    """A label gets the same whatever its type: 7 is 7.0, and b"a" is "a"."""
+    if labels.dtype.kind in "mM":
+        labels = labels.astype(f"{labels.dtype.kind}8[us]").astype(np.int64)
     if labels.dtype.kind in "fiub":
-        return np.asarray(pd.util.hash_array(labels.astype(np.float64) + 0.0))
-    texts = [
-        label.decode("latin-1") if isinstance(label, bytes) else str(label) for label in labels
-    ]
+        numbers = labels.astype(np.float64)
+        numbers = np.where(numbers == np.round(numbers), numbers, numbers.astype(precision))
+        return np.asarray(pd.util.hash_array(numbers + 0.0))
+    texts = [one.decode("latin-1") if isinstance(one, bytes) else str(one) for one in labels]
     return np.asarray(pd.util.hash_array(np.array(texts, object), categorize=False))
 
 

@@ -223,12 +223,16 @@ class Estimator(abc.ABC):
             fitted = {"n_cases": round(n_cases)} | fitted
             for name in results.keys() & fitted:
                 results[name][place] = fitted[name]
-            results["status"][place] |= np.bitwise_or.reduce(cases.flags, axis=None)
+            results["status"][place] |= np.bitwise_or.reduce(self.flags(cases), axis=None)
         return results
 
     def counts(self, cases: Cases) -> Any:
         """A mask of the cases that a fit can use."""
         return ~np.isnan(cases.observed)
+
+    def flags(self, cases: Cases) -> Any:
+        """What each case adds to the status of a fit whose window holds it."""
+        return cases.flags
 
     def fit_window(self, cases: Cases) -> Arrays:
         """The variables of one fit. Those that are left out are NaN or zero, but for n_cases.

@@ -137,9 +137,8 @@ class Cases:
         return dataclasses.replace(chosen, history=History(self, times))
 
     def within(self, masks: Sequence[Mask]) -> tuple[Cases, list[Mask]]:
-        """One series at the times where some mask holds, or else its first, and the masks there."""
+        """One series at the times where some mask holds, and the masks at those times."""
         times = np.flatnonzero(np.any([mask.any(axis=(1, 2)) for mask in masks], axis=0))
-        times = times if times.size else np.zeros(1, np.int64)
         return self.at_times(times), [mask[times] for mask in masks]
 
 
@@ -189,6 +188,10 @@ class Block:
         within = np.zeros(self.cases.shape[1] * self.rows_per_time, bool)
         within[self.order[self.start[window] : self.stop[window]]] = True
         return within.reshape(-1, self.rows_per_time, 1)
+
+    def rows(self) -> list[Mask]:
+        """`rows_of` each window."""
+        return [self.rows_of(window) for window in range(self.n_windows)]
 
     def window_sums(self, by_row: Any) -> Floats:
         """Each window's sum of an array whose first axis is that of the rows."""

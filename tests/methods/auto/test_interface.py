@@ -74,9 +74,10 @@ def test_the_default_hindcast_never_looks_ahead_and_a_daily_job_repeats_it(tmp_p
 
 def test_units_and_calendar_do_not_matter():
     ds = gaussian((70, 1, 2), bias=1).drop_attrs()
-    plain = ds.emos.predict(fit_at(ds, 60), at=ds.time[60:])
     other = (1e-6 * ds - 1e-3).convert_calendar("all_leap", use_cftime=True)
-    scaled = other.emos.predict(fit_at(other, 60), at=other.time[60:])
+    # Under a moving window, the dates of the shared fits would follow each calendar's own days.
+    options = {"method": "auto", "window": xemos.Seasons("JFM"), "train": slice("2020-02-29")}
+    plain, scaled = (one.emos.calibrate(**options, at=one.time[60:]) for one in (ds, other))
     np.testing.assert_allclose(1e6 * scaled.scale_parameter, plain.scale_parameter, rtol=1e-3)
     np.testing.assert_allclose(
         1e6 * scaled.location_parameter + 1e3, plain.location_parameter, atol=1e-3

@@ -23,7 +23,7 @@ from xemos.methods.auto.settings import AutoSettings
 from xemos.methods.auto.shared import Shared, Training
 from xemos.methods.auto.sites import HOURS, PRESUMED, Frame, Sites
 from xemos.methods.base import Arrays, Sampling, Stored, diagnostics
-from xemos.methods.cases import Block, Cases, Mask
+from xemos.methods.cases import Block, Cases
 from xemos.methods.record import Dims
 from xemos.methods.request import PLACES, term_labels
 from xemos.methods.scaling import STATISTICS
@@ -63,13 +63,6 @@ class AutoEstimator(AutoSettings):
         """The model's variables."""
         return self._variables
 
-    def counts(self, cases: Cases) -> Mask:
-        """The cases with an observation, a forecast and known bounds."""
-        counted = ~np.isnan(cases.observed + cases.terms["mean"])
-        if cases.lower is not None:
-            counted &= ~np.isnan(cases.lower) & ~np.isnan(cases.upper)
-        return np.asarray(counted)
-
     @np.errstate(all="ignore")
     def fit_window(self, cases: Cases) -> Arrays:
         """The shared fit."""
@@ -91,14 +84,15 @@ class AutoEstimator(AutoSettings):
         """The shared coefficients take one Newton step. All choices, and the trees, stay."""
         if np.isnan(fitted["standardising_scale"]):
             return {}
-        series, (first, *windows) = self._series_of(block)
+        series, (first, *windows) = block.cases.of_series(0), block.rows()
         sites = LocalFit(self, Shared.from_arrays(self._design, fitted), series, first, windows)
         return {"shared_coefficient": fitted["shared_coefficient"] + sites.shared_change(0)}
 
     @np.errstate(all="ignore")
     def fit_local(self, fitted: Mapping[str, Any], block: Block) -> list[Arrays]:
         """Each site's size, climate, bound and coefficients."""
-        frame, (series, (first, *windows)) = Frame.from_arrays(fitted), self._series_of(block)
+        series, (first, *windows) = block.cases.of_series(0), block.rows()
+        frame = Frame.from_arrays(fitted)
         if not np.isnan(frame.standardising_scale):
             common = Shared.from_arrays(self._design, fitted)
             return list(local.fit(self, common, series, first, windows))
@@ -107,14 +101,8 @@ class AutoEstimator(AutoSettings):
                 "site_ceiling": shared.ceilings_of(self, series, window, frame),
                 "n_cases": window.sum(axis=(0, 1)),
             }
-            for window in windows
+            for window in (self.counts(series) & rows for rows in windows)
         ]
-
-    def _series_of(self, block: Block) -> tuple[Cases, list[Mask]]:
-        """The block's one series, and for each window a mask of the cases that count."""
-        series = block.cases.of_series(0)
-        counted = self.counts(series)
-        return series, [counted & block.rows_of(window) for window in range(block.n_windows)]
 
     @np.errstate(all="ignore")
     def predict(self, cases: Cases, fitted: Mapping[str, Any]) -> Arrays:

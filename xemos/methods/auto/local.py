@@ -43,28 +43,28 @@ class Local(Record):
 def fit(
     settings: AutoSettings, shared: Shared, series: Cases, first: Mask, windows: Sequence[Mask]
 ) -> Iterator[Arrays]:
-    """The arrays by site for each window. The masks have the cases of the series that count.
+    """The arrays by site for each window. The masks have the windows' rows, over (time, lead, 1).
 
     Each site's size, climate and bound are those of the ``first`` window, which is the shared
     fit's. That keeps its features as they are, and so lets later windows extend its sums. A site
     that has outgrown them, as one that is new or has passed its ceiling, is fitted afresh.
     """
-    sites, layout = LocalFit(settings, shared, series, first, windows), Sites.by_lead()
-    for number, window in enumerate(windows):
-        arrays = sites.for_window(number)
-        is_outgrown = window.sum(axis=(0, 1)) > 2 * first.sum(axis=(0, 1))
+    sites, counted = LocalFit(settings, shared, series, first, windows), settings.counts(series)
+    n_first = (counted & first).sum(axis=(0, 1))
+    for number, rows in enumerate(windows):
+        arrays, window = sites.for_window(number), counted & rows
+        is_outgrown = window.sum(axis=(0, 1)) > 2 * n_first
         is_outgrown |= (window & (series.observed > arrays["site_ceiling"])).any(axis=(0, 1))
         if (some := np.flatnonzero(is_outgrown)).size:
-            own = window[..., some]
-            fresh = LocalFit(settings, shared, series.along(2, some), own, [own]).for_window(0)
+            fresh = LocalFit(settings, shared, series.along(2, some), rows, [rows]).for_window(0)
             for name, values in fresh.items():
                 arrays[name] = np.array(arrays[name])
-                arrays[name][(slice(None), some) if name in layout else some] = values
+                arrays[name][(slice(None), some) if name in Sites.by_lead() else some] = values
         yield arrays
 
 
 class LocalFit:
-    """Some sites, fitted on the ``first`` of the masks, and ready to be extended to the others."""
+    """Some sites, fitted on the ``first`` rows, and ready to be extended to those of the windows."""
 
     def __init__(
         self,
@@ -75,8 +75,11 @@ class LocalFit:
         windows: Sequence[Mask],
     ) -> None:
         frame, is_never_negative = shared.frame, bool(shared.frame.is_never_negative)
-        cases, (first, *self._windows) = series.within([first, *windows])
-        early, (used,) = cases.within([first])
+        # The rows choose the runs, and not the observations, or other sites would have a say.
+        early, (rows,) = series.within([first])
+        cases, masks = series.within([first, *windows])
+        used, counted = settings.counts(early) & rows, settings.counts(cases)
+        first, *self._windows = (counted & mask for mask in masks)
         ceilings = ceilings_of(settings, early, used, frame)
         screen = Screen.of(early, used, is_never_negative, frame.least_usual_error)
         tamed = dataclasses.replace(early, observed=screen.believed(early, is_never_negative))

@@ -10,7 +10,7 @@ import numpy as np
 
 from xemos.methods.auto import history
 from xemos.methods.base import Estimator, Parameters
-from xemos.methods.cases import Cases, Floats
+from xemos.methods.cases import Cases, Floats, Mask
 from xemos.methods.request import PLACES, Outline
 from xemos.warning import warn
 
@@ -84,6 +84,13 @@ class AutoSettings(Estimator):
     def reach(self) -> int:
         """That of the longest recent average."""
         return history.REACH
+
+    def counts(self, cases: Cases) -> Mask:
+        """The cases with an observation, a forecast and known bounds."""
+        counted = ~np.isnan(cases.observed + cases.terms["mean"])
+        if cases.lower is not None:
+            counted &= ~np.isnan(cases.lower) & ~np.isnan(cases.upper)
+        return np.asarray(counted)
 
     def check(self, data: Outline, kept: Mapping[str, Sequence[str]]) -> None:
         """Warn that the forecast is the poorer for lack of observations."""

@@ -60,24 +60,29 @@ class DistributionalEstimator(Estimator):
         return Sample.of(cases, self.terms, 0.0 if self.family.nonnegative else -np.inf)
 
     def counts(self, cases: Cases) -> Any:
-        counted = np.isfinite(cases.observed + cases.terms["mean"] + cases.terms.get("std", 0.0))
-        return counted & (cases.observed > 0) if self._leaves_zero_out else counted
+        return self._is_complete(cases) & ~self._is_left_out(cases)
 
-    @property
-    def _leaves_zero_out(self) -> bool:
-        return self.loss == "log" and not self.family.zero_is_possible
+    def flags(self, cases: Cases) -> Any:
+        is_left_out = self._is_complete(cases) & self._is_left_out(cases)
+        return cases.flags | flag(is_left_out, Status.ZERO_LEFT_OUT)
+
+    @staticmethod
+    def _is_complete(cases: Cases) -> Any:
+        return np.isfinite(cases.observed + cases.terms["mean"] + cases.terms.get("std", 0.0))
+
+    def _is_left_out(self, cases: Cases) -> Any:
+        """The log score of a zero is infinite, under a law that rules it out."""
+        return (self.loss == "log" and not self.family.zero_is_possible) & (cases.observed <= 0)
 
     def fit_window(self, cases: Cases) -> Arrays:
-        sample = self.sample_of(cases)
-        has_zero = self._leaves_zero_out and (sample.observed[sample.has_forecast] == 0).any()
-        sample = sample.take(self.counts(cases).ravel())
+        sample = self.sample_of(cases).take(self.counts(cases).ravel())
         fitted = self.fit_sample(sample, cases)
         laws, _ = self.laws(sample, fitted)
         if fitted["error_std"] > 0:
             fitted["loss"] = Loss(self.family, self.loss, sample, laws.unit).mean(laws)
         elif self.loss == "crps":
             fitted["loss"] = 0.0
-        return fitted | {"status": flag(has_zero, Status.ZERO_LEFT_OUT) | fitted["status"]}
+        return fitted
 
     def predict(self, cases: Cases, fitted: Mapping[str, Any]) -> Arrays:
         sample = self.sample_of(cases)
