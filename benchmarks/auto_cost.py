@@ -62,7 +62,7 @@ def hindcast(sizes):
 
 
 def write_grid(path, points, by_run):
-    """120 runs with 4 leads and 10 members, in rows of 250 points. A chunk is ten rows, or a run."""
+    """120 runs with 4 leads and 10 members, in rows of 250 points. A chunk is 10 rows or a run."""
     ds = xemos.tutorial.simulate_wind(points, 120, 4, (5, 5), chunks={"station": 2500})
     ds = ds.drop_vars(["group", "station", "latitude", "longitude"]).coarsen(station=250)
     ds = ds.construct(station=("latitude", "longitude"), keep_attrs=True)

@@ -108,7 +108,7 @@ if hasattr(xemos, "Auto"):
         lambda ds: ds.emos.calibrate(method="auto"),
         lambda: xemos.tutorial.simulate_wind(stations=10, days=120, leads=3),
     )
-    for method in ("boosting", "samos", "trees"):
+    for method in ("samos", "trees"):
         for sites in (20, 100):
             data = functools.partial(wind, sites, 200, 2)
             fits(f"{method}, {sites} sites", data, method=method, pool="regional")

@@ -104,6 +104,7 @@ def open_dataset(
         chunks=chunks,
         units=units,
         time_from_name=time_from_name,
+        pools_leads=False,
         will_be_paired=observations is not None,
         **common,
         **names,

@@ -133,7 +133,7 @@ def _apply(
     windows: Any,
     wanted: Any,
 ) -> dict[str, xr.Variable]:
-    """What the estimator predicts for the wanted runs, over the cases' dimensions and then its own."""
+    """The estimator's results for the wanted runs, over the cases' dimensions and then its own."""
     fitted, own, inputs = lookup.on_cases(ensemble), gathering.own_dims(ensemble), dict(inputs)
     time = ensemble.roles.dim_of(ensemble.roles.time)
     time, by_window, core = time if time in ensemble.sizes else None, None, {}

@@ -36,6 +36,8 @@ _MOST_GROWTH = 2.0
 
 Its dates count the record's age from the first run, but the observations may have begun later.
 """
+_LEAST_TO_SERVE = 300
+"""A shared fit with fewer cases serves no later window. It is soon outdated, and quick to renew."""
 
 
 def is_staged(settings: Settings, layout: Layout, ensemble: Ensemble) -> bool:
@@ -165,7 +167,9 @@ class _Tasks:
         fits = {}
         for window in windows.tolist():
             base, n_cases = self.schedule.shared_window(window), survey.n_cases[window]
-            if survey.n_cases[base] < max(n_cases / _MOST_GROWTH, estimator.min_cases):
+            if survey.n_cases[base] < max(
+                n_cases / _MOST_GROWTH, _LEAST_TO_SERVE, estimator.min_cases
+            ):
                 base = window
             own: Arrays = {"n_cases": round(n_cases)}
             own |= zip(OBSERVED_RANGE, (survey.least[window], survey.greatest[window]), strict=True)

@@ -219,11 +219,11 @@ def predict(trees: Floats, features: Floats) -> Floats:
     return out.reshape(features.shape[:-1])
 
 
-def _as_steps(trees: Floats) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]]:
+def _as_steps(trees: Floats) -> tuple[NDArray[np.intp], Floats]:
     """The trees with their leaves as further nodes, which lead to themselves.
 
     Over (tree, node): the feature, and the next node for a value up to the threshold, above it or
-    missing; then the threshold or the leaf's value. Last come the trees' depths.
+    missing; then the threshold or the leaf's value.
     """
     n_trees, n_leaves = trees.shape[:2]
     children = trees[..., [LEFT, RIGHT]].astype(np.intp)
@@ -233,11 +233,8 @@ def _as_steps(trees: Floats) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]
     left, right = steps[:, :n_leaves, 1], steps[:, :n_leaves, 2]
     steps[:, :n_leaves, 3] = np.where(trees[..., MISSING_GOES_LEFT] != 0, left, right)
     steps[:, n_leaves:, 1:] = np.arange(n_leaves, 2 * n_leaves)[:, None]
-    depths = np.zeros(steps.shape[:2], np.intp)
-    for node in range(n_leaves - 1, -1, -1):  # A split's children come after it.
-        depths[:, node] = 1 + np.take_along_axis(depths, steps[:, node, 1:3], 1).max(axis=1)
     numbers = np.concatenate([trees[..., THRESHOLD], trees[..., VALUE]], axis=1)
-    return steps, np.ascontiguousarray(numbers), depths[:, 0].copy()
+    return steps, np.ascontiguousarray(numbers)
 
 
 def importance(trees: Floats, features: int) -> Floats:
@@ -263,19 +260,19 @@ def _check(trees: Floats, features: int) -> None:
 
 
 @kernel
-def _add_trees(
-    steps: Any, numbers: Floats, depths: Any, rows: Floats, at: Any, out: Floats
-) -> None:
+def _add_trees(steps: Any, numbers: Floats, rows: Floats, at: Any, out: Floats) -> None:
     """A block of cases goes down each tree in step, so that no branch has to be foreseen."""
     for first in range(0, len(rows), _BLOCK):
         count = min(_BLOCK, len(rows) - first)
         for tree in range(len(steps)):
             own, number = steps[tree], numbers[tree]
-            at[:] = 0
-            for _ in range(depths[tree]):
+            at[:], earliest = 0, 0
+            while 2 * earliest < number.size:  # Some case is not yet at a leaf.
+                earliest = number.size
                 for k in range(count):
                     node = np.uintp(at[k])
                     value = rows[np.uintp(first + k), np.uintp(own[node, 0])]
                     at[k] = own[node, np.uintp(2 - (value <= number[node]) + (value != value))]
+                    earliest = min(earliest, at[k])
             for k in range(count):
                 out[first + k] += number[at[k]]

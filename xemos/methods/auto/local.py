@@ -64,7 +64,7 @@ def fit(
 
 
 class LocalFit:
-    """Some sites, fitted on the ``first`` rows, and ready to be extended to those of the windows."""
+    """Some sites, fitted on the ``first`` rows, and ready to be extended to the windows."""
 
     def __init__(
         self,
