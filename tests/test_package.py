@@ -31,3 +31,15 @@ def test_conda_and_pip_declare_the_same_lowest_versions():
     for_pip = {re.sub(r"\[.*]", "", line).lower() for line in declared} | {"python>=3.11"}
     listed = re.findall(r"- (.*>=.*)", (root / "environment.yml").read_text())
     assert {line.replace("-base", "") for line in listed} == for_pip
+
+
+def test_switching_the_compiler_off_is_refused_by_name():
+    code = """
+import xarray, xemos
+ds = xarray.Dataset({"forecast": ("member", [1.0, 2.0]), "observation": 2.0})
+try:
+    ds.verify.crps()
+except RuntimeError as error:
+    print(error)
+"""
+    assert "NUMBA_DISABLE_JIT is set" in python(code, NUMBA_DISABLE_JIT="1")

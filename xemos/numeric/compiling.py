@@ -17,6 +17,12 @@ from numba.extending import register_jitable
 from xemos.numeric.cache import KernelCache
 from xemos.numeric.linking import KernelCompiler, LinkOnly, NeverInlined, Small
 
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise RuntimeError(
+        "xemos cannot compute while NUMBA_DISABLE_JIT is set, since its kernels exist only as "
+        "machine code. Unset it, or call your own function's py_func to run that uncompiled."
+    )
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting, which would cost more than the arithmetic of a
