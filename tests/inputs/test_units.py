@@ -1,6 +1,6 @@
 import pytest
 
-from xemos.inputs.units import same_units
+from xemos.inputs.units import conversion, same_units
 
 
 @pytest.mark.parametrize(
@@ -42,3 +42,27 @@ def test_different_units(pair):
 )
 def test_symbols_may_be_written_without_spaces(glued, apart):
     assert same_units(glued, apart)
+
+
+@pytest.mark.parametrize(
+    ("units", "millimetres"),
+    [
+        (".1 mm", 0.1),
+        (".01 in", 0.254),
+        ("10-3 m", 1),
+        ("10+1 mm", 10),
+        ("1E-3 m", 1),
+        ("10^-12 km", 1e-6),
+        ("m 10**-3", 1),
+        ("0.3048006 m", 304.8006),
+    ],
+)
+def test_a_factor_is_read_as_udunits_reads_it(units, millimetres):
+    assert conversion(units, "mm") == pytest.approx((millimetres, 0), rel=1e-12)
+
+
+@pytest.mark.parametrize("units", ["K @ 273.15", "K + 10", "K - 273.15", "-1 K", "1,5 K", "2-3 K"])
+def test_a_sign_or_an_origin_is_never_passed_over(units):
+    assert conversion(units, "K") is None
+    assert not same_units(units, "K")
+    assert same_units(units, units)

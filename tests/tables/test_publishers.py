@@ -174,6 +174,7 @@ def test_icon_point_forecasts_between_bars(tmp_path):
 def test_the_iowa_mesonets_airports(read):
     ds = read("station,valid,tmpf,sknt\nMDW,2024-10-08 11:53,M,8.00\n")
     assert (ds.tmpf.isnull().item(), ds.sknt.item(), ds.sknt.units) == (True, 8, "knot")
+    assert read("station,valid,sped\nMDW,2024-10-08 11:53,9.2\n").sped.units == "mph"
 
 
 def test_ghcn_daily_is_in_tenths(read):

@@ -51,8 +51,10 @@ _ABBREVIATIONS = {
 _SUPERSCRIPTS = str.maketrans("⁻−¹²³", "--123")
 _FACTOR = re.compile(
     r"(/?)\s*(?:([^\W\d]+|[°%℃][^\W\d]?)(?:\^|\*\*)?([+-]?\d+(?:\.\d+)?)?"
-    r"|(\d+\.?\d*(?:e[+-]?\d+)?)(?:(?:\^|\*\*)([+-]?\d))?)"
+    r"|((?:\d+\.?\d*|(?<![\w)])\.\d+)(?:[eE][+-]?\d+)?)(?:(?:\^|\*\*|(?<=10)(?=[+-]))([+-]?\d+))?)"
 )
+_FORMULA = re.compile(r"[@+]|-\s*\.?\d|\^|\*\*")
+"""What would change the meaning if it were passed over: an origin, a sign or a power."""
 _LONGEST_UNITS = 100
 _Powers = tuple[tuple[str, float], ...]
 
@@ -221,11 +223,17 @@ def _powers(text: str) -> _Powers:
     text = re.sub(r"°\s+", "°", text)
     text = re.sub(r"/\s*\(([^()]*)\)", _each_factor_below_the_line, text)
     text = re.sub(r"(/\s*\d+)\s*(?=[^\W\d])", r"\1/", text)  # mm/3h
+    if re.search(r"\d,\d", text) or _FORMULA.search(_FACTOR.sub(_as_placeholder, text)):
+        return ((f"({text})", 1.0),)
     powers = defaultdict[str, float](float)
     for slash, word, exponent, number, number_exponent in _FACTOR.findall(text):
-        symbol = _SYMBOL_OF.get(word.lower(), word) if word else f"{float(number):g}"
+        symbol = _SYMBOL_OF.get(word.lower(), word) if word else f"{float(number):.15g}"
         powers[symbol] += float(exponent or number_exponent or 1) * (-1 if slash else 1)
     return tuple(sorted((s, power) for s, power in powers.items() if power and s != "1"))
+
+
+def _as_placeholder(factor: re.Match[str]) -> str:
+    return "x" if factor[2] else "0"
 
 
 def _each_factor_below_the_line(denominator: re.Match[str]) -> str:

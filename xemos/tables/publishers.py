@@ -35,11 +35,14 @@ _IOWA_MESONET = {
     "degC": {"tmpc": "air temperature", "dwpc": "dew point"},
     "percent": {"relh": "relative humidity"},
     "knot": {"sknt": "wind speed", "gust": "wind gust"},
+    "mph": {"sped": "wind speed"},
     "degree": {"drct": "wind direction"},
     "inch": {"p01i": "precipitation"},
     "mm": {"p01m": "precipitation"},
     "hPa": {"mslp": "sea level pressure"},
 }
+_IOWA_MESONET_ALONE = {"tmpf", "tmpc", "dwpf", "dwpc", "sknt", "sped", "drct", "p01i", "p01m"}
+"""The columns that nobody else names so."""
 _GHCN_DAILY = {"PRCP": "0.1 mm", "SNOW": "mm", "SNWD": "mm", "AWND": "0.1 m/s"}
 _GHCN_DAILY |= dict.fromkeys(("TMAX", "TMIN", "TAVG"), "0.1 degC")
 _NDBC_MARKS = {
@@ -87,7 +90,7 @@ def apply_conventions(
                 )
         is_flag = [re.fullmatch(r"\d.*_cd", plain(header)) for header in headers]
         headers = [None if flag else h for h, flag in zip(headers, is_flag, strict=True)]
-    elif {"station", "valid"} <= names and names & {"tmpf", "tmpc", "sknt", "p01i", "p01m"}:
+    elif {"station", "valid"} <= names and names & _IOWA_MESONET_ALONE:
         _describe(metadata, by_name, _IOWA_MESONET)
         metadata.marks.append("M")
     elif {"id", "date", "element", "data_value"} <= names:
