@@ -17,7 +17,7 @@ from xemos.cli.messages import plain_messages
 from xemos.cli.printing import lead_texts
 from xemos.cli.sources import label_arguments
 from xemos.files.reading import open_dataset
-from xemos.files.writing import whole_or_nothing
+from xemos.files.replacing import whole_or_nothing
 from xemos.inputs import times
 from xemos.inputs.ensemble import Ensemble
 from xemos.plots.overview import overview

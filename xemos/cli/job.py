@@ -18,6 +18,7 @@ from xemos.cli.sources import Inputs, Source, source_options
 from xemos.cli.syntax import PATH, Callback, stacked, taken_from
 from xemos.files import writing
 from xemos.files.netcdf import open_raw
+from xemos.files.replacing import whole_or_nothing
 from xemos.files.valid_times import along_leads
 from xemos.methods.table import method_class
 
@@ -51,7 +52,7 @@ class Job:
         """Check the output's name before any work. The draft becomes the output on success."""
         assert self.output is not None
         writing.require_known_format(self.output, by_valid_time)
-        with writing.whole_or_nothing(self.output, self.overwrite) as output:
+        with whole_or_nothing(self.output, self.overwrite) as output:
             yield output.draft
 
     @contextlib.contextmanager

@@ -16,7 +16,8 @@ from xemos.cli.job import Job, job_options
 from xemos.cli.scoring import only_runs
 from xemos.cli.sources import is_raw
 from xemos.cli.syntax import PATH, Command, numbers_in
-from xemos.files import reading, writing
+from xemos.files import reading
+from xemos.files.replacing import whole_or_nothing
 from xemos.inputs.roles import Roles
 from xemos.reporting import report as write_report
 
@@ -53,7 +54,7 @@ def report(
     if job.output.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report is a web page, so {job.output} must end in .html.")
     given["thresholds"] = numbers_in(given["thresholds"], "--thresholds") or None
-    with writing.whole_or_nothing(job.output, job.overwrite) as output:
+    with whole_or_nothing(job.output, job.overwrite) as output:
         groups = _grouped(job.files)
         against = str(reference[0]) if reference else None
         if reference and not (len(reference) == 1 and against in groups):

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from xemos.files.writing import is_zarr_store
+from xemos.files.replacing import is_zarr_store, restore, restore_matches
 from xemos.tables.errors import DamagedError, TableError
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -54,6 +54,8 @@ def list_files(given: Paths) -> list[Path]:
     files = []
     for entry in [given] if isinstance(given, str | os.PathLike) else given:
         name = os.path.expanduser(entry)
+        restore(Path(name))
+        restore_matches(name)
         matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
         if not matches:
             raise FileNotFoundError(f"There is no file {name}.")

@@ -1,15 +1,11 @@
-"""Write output so that it appears whole or not at all."""
+"""Write a result as NetCDF, Zarr or a table."""
 
 from __future__ import annotations
 
-import contextlib
 import importlib.util
 import os
-import shutil
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +13,7 @@ import xarray as xr
 
 from xemos.arguments import true_or_false
 from xemos.files.conventions import with_cf_metadata
+from xemos.files.replacing import whole_or_nothing
 from xemos.files.tidy import mapped_once, tidy
 from xemos.files.valid_times import along_valid_time
 from xemos.inputs import times
@@ -30,48 +27,6 @@ _MODULES = {
     ".csv": "csv",
     ".parquet": "pyarrow",
 }
-
-
-class Output(NamedTuple):
-    """Where to write, and where that ends up."""
-
-    draft: Path
-    path: Path
-
-
-@contextlib.contextmanager
-def whole_or_nothing(path: Path, overwrite: bool) -> Iterator[Output]:
-    """Have a file or a Zarr store written in a hidden folder beside ``path``, then rename it.
-
-    The checks come first, before any work. A process that is killed outright leaves that folder,
-    whose name ends in ``.partial``, and ``path`` as it was.
-    """
-    _require_replaceable(path, overwrite)
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
-    folder = Path(tempfile.mkdtemp(".partial", f".{path.name}.", path.parent)).absolute()
-    try:
-        yield Output(folder / path.name, path)
-        _require_replaceable(path, overwrite)  # Another job may have been quicker.
-        if path.is_dir() or (path.exists() and (folder / path.name).is_dir()):
-            os.replace(path, folder / f"old-{path.name}")  # A rename cannot replace a folder.
-        os.replace(folder / path.name, path)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _require_replaceable(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            f"{path} exists already. To replace it, pass --overwrite, or overwrite=True."
-        )
-    if path.is_dir() and not is_zarr_store(path):
-        raise IsADirectoryError(f"{path} is a folder, and no Zarr store, so it is not replaced.")
-
-
-def is_zarr_store(folder: Path) -> bool:
-    """Whether a folder holds a Zarr group, of either version."""
-    return any((folder / name).exists() for name in ("zarr.json", ".zgroup"))
 
 
 def save(
@@ -92,7 +47,7 @@ def save(
         ``.csv`` and ``.parquet`` give a tidy table, with valid times where there are runs and
         leads. In CSV, text that begins like a spreadsheet's formula gets an apostrophe.
     overwrite
-        Replace the file if it exists.
+        Replace the file if it exists. Its permissions stay, and so does a symbolic link to it.
     by_valid_time
         Lay a single run out along its valid time, which is named ``time``, with
         ``forecast_reference_time`` and ``forecast_period`` beside it. This saves a dimension, so

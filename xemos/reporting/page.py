@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xemos.arguments import not_too_many, number_between, one_of, true_or_false, whole_number
-from xemos.files.writing import whole_or_nothing
+from xemos.files.replacing import whole_or_nothing
 from xemos.plots.axes import capitalised, variable_name
 from xemos.plots.drawing import PART_COLOURS
 from xemos.reporting import figures, tables, words
