@@ -45,10 +45,13 @@ def job(method, shape, chunk, is_lazy, is_daily):
 
 
 def against_emos(title, *arguments):
-    results = {method: alone(job, method, *arguments) for method in OPTIONS}
-    for method, (cpu, seconds, peak) in results.items():
-        print(f"{title}, {method}: {cpu:.1f} CPU s, {seconds:.1f} s, {peak:.2f} GB")
-    print(f"  Auto takes {results['Auto'][0] / results['EMOS'][0]:.1f} times as long", flush=True)
+    """EMOS is timed before Auto and after it, since a shared machine's speed drifts."""
+    seconds = []
+    for method in ("EMOS", "Auto", "EMOS"):
+        cpu, elapsed, peak = alone(job, method, *arguments)
+        print(f"{title}, {method}: {cpu:.1f} CPU s, {elapsed:.1f} s, {peak:.2f} GB")
+        seconds.append(cpu)
+    print(f"  Auto takes {seconds[1] / np.mean(seconds[::2]):.1f} times as long", flush=True)
 
 
 def daily(sizes):
