@@ -17,7 +17,7 @@ from numba.extending import register_jitable
 from xemos.numeric.cache import KernelCache
 from xemos.numeric.linking import KernelCompiler, LinkOnly, NeverInlined, Small
 
-if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+if numba.config.DISABLE_JIT:
     raise RuntimeError(
         "xemos cannot compute while NUMBA_DISABLE_JIT is set, since its kernels exist only as "
         "machine code. Unset it, or call your own function's py_func to run that uncompiled."
