@@ -54,8 +54,9 @@ def list_files(given: Paths) -> list[Path]:
     files = []
     for entry in [given] if isinstance(given, str | os.PathLike) else given:
         name = os.path.expanduser(entry)
-        restore(Path(name))
-        restore_matches(name)
+        if not os.path.exists(name):
+            restore(Path(name))
+            restore_matches(name)
         matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
         if not matches:
             raise FileNotFoundError(f"There is no file {name}.")

@@ -21,7 +21,8 @@ from xemos.training.windows import Moving, Rolling
 
 WINDOW = "xemos_window"
 """The dimension along which the driver lays out a model's windows, whatever labels them."""
-_TIME, _LEAD = "xemos_time", "xemos_lead"
+NO_TIME, NO_LEAD = "xemos_time", "xemos_lead"
+"""Stand-ins for the dimensions that a task expects and the cases lack."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Layout:
     @property
     def core(self) -> list[Hashable]:
         """The dimensions of time and lead, with stand-ins for those that a fit lacks."""
-        return [self.time or _TIME, self.lead or _LEAD]
+        return [self.time or NO_TIME, self.lead or NO_LEAD]
 
     def sizes_of(self, stored: Stored) -> dict[Hashable, int]:
         """The dimensions of one fit's array."""

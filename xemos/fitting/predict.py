@@ -12,7 +12,7 @@ from xemos.blocks import Output, in_chunks_of, map_named
 from xemos.fitting import bounds, gathering
 from xemos.fitting.by_window import ByWindow
 from xemos.fitting.lookup import Lookup, fill_value
-from xemos.fitting.model import WINDOW
+from xemos.fitting.model import NO_LEAD, NO_TIME, WINDOW
 from xemos.fitting.outline import outline_of
 from xemos.fitting.predict_task import FITTED, PredictTask
 from xemos.fitting.rereading import reread
@@ -29,7 +29,6 @@ from xemos.numeric.status import STATUS_DTYPE
 from xemos.training.schedule import as_indexer, with_earlier_runs
 
 _PURPOSE = "Predicting"
-_TIME, _LEAD = "xemos_time", "xemos_lead"
 
 
 def predict(
@@ -169,7 +168,7 @@ def _apply(
         # A third parameter is constant within a fit, and has always had the fit's dimensions first.
         first = fitted["status"].dims if name in ("shape", "shift") and not core else ()
         order = [dim for dim in dict.fromkeys([*first, *ensemble.sizes]) if dim in ensemble.sizes]
-        variable = variable.isel({_TIME: 0, _LEAD: 0}, missing_dims="ignore")
+        variable = variable.isel({NO_TIME: 0, NO_LEAD: 0}, missing_dims="ignore")
         if variable.sizes.get(time, 0) > wanted.size:
             variable = variable.isel({time: as_indexer(wanted)})
         results[name] = variable.transpose(*order, ...)
@@ -181,7 +180,7 @@ def _time_and_lead(
 ) -> dict[Hashable, int]:
     """The two dimensions that a task gets whole, with stand-ins for those that the cases lack."""
     lead = ensemble.roles.dim_of(ensemble.roles.lead)
-    dims = [time or _TIME, lead if lead in ensemble.sizes and lead not in series else _LEAD]
+    dims = [time or NO_TIME, lead if lead in ensemble.sizes and lead not in series else NO_LEAD]
     return {dim: ensemble.sizes.get(dim, 1) for dim in dims}
 
 

@@ -26,7 +26,7 @@ from xemos.fitting.model import WINDOW, Layout
 from xemos.fitting.settings import OBSERVED_RANGE, Settings
 from xemos.fitting.survey import Survey, site_ranks
 from xemos.inputs.ensemble import Ensemble
-from xemos.methods.base import Arrays, Sampling, Stored
+from xemos.methods.base import Arrays, Sampling, Stored, blank
 from xemos.methods.cases import Block, Integers
 from xemos.numeric.status import Status
 from xemos.training.schedule import Schedule
@@ -251,11 +251,8 @@ class _Tasks:
 
 
 def _unfitted(shape: tuple[int, ...], outputs: Mapping[str, Output]) -> Arrays:
-    """Room for the results: NaN, or zero for integers."""
-    return {
-        name: np.full((*shape, *sizes.values()), np.nan if np.dtype(kind).kind == "f" else 0, kind)
-        for name, (sizes, kind) in outputs.items()
-    }
+    """Room for the results."""
+    return {name: blank((*shape, *own.values()), kind) for name, (own, kind) in outputs.items()}
 
 
 def _shaped(value: Any, shape: tuple[int, ...]) -> Any:

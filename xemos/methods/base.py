@@ -54,6 +54,11 @@ class Stored:
         return {dim: labels for dim, labels in self.dims.items() if not isinstance(labels, int)}
 
 
+def blank(shape: Sequence[int], dtype: Any) -> Any:
+    """What a model's variable holds where there is no fit: NaN, or zero for integers."""
+    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
+
+
 def diagnostics(loss: str = "crps", **layout: Any) -> dict[str, Stored]:
     """The variables that every model has. ``layout`` holds further arguments of `Stored`."""
     return {
@@ -258,14 +263,13 @@ class Estimator(abc.ABC):
         raise NotImplementedError(f"{type(self).__name__} has variables by site, but no fit_local.")
 
     def unfitted(self, block: Block) -> Arrays:
-        """Room for the results of a block: NaN, or zero for integers."""
+        """Room for the results of a block."""
         n_leads, n_sites = block.cases.shape[2:]
         results = {}
         for name, stored in self.stored().items():
             shape = [block.n_series, block.n_windows]
             shape += [n_leads] * stored.by_lead + [n_sites] * stored.by_site
-            empty = np.nan if np.dtype(stored.dtype).kind == "f" else 0
-            results[name] = np.full((*shape, *stored.sizes.values()), empty, stored.dtype)
+            results[name] = blank((*shape, *stored.sizes.values()), stored.dtype)
         return results
 
     def check(self, data: Outline, kept: Mapping[str, Sequence[str]]) -> None:  # noqa: B027

@@ -176,9 +176,7 @@ class Block:
 
     def window(self, series: int, window: int) -> Cases:
         """One window's cases, over (time, lead, site). Those outside it have no observation."""
-        within = self.rows_of(window)
-        times = np.flatnonzero(within.any(axis=(1, 2)))
-        cases, within = self.cases.of_series(series).at_times(times), within[times]
+        cases, (within,) = self.cases.of_series(series).within([self.rows_of(window)])
         return dataclasses.replace(
             cases, observed=np.where(within, cases.observed, np.nan), flags=cases.flags * within
         )

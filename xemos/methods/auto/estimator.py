@@ -68,13 +68,14 @@ class AutoEstimator(AutoSettings):
         """The shared fit."""
         used = self.counts(cases)
         frame = shared.first_frame(self, cases, used)
-        lower, upper = frame.bounds(cases, shared.ceilings_of(self, cases, used, frame))
+        ceilings = shared.ceilings_of(self, cases, used, frame)
+        lower, upper = frame.bounds(cases, ceilings)
         n_inside = np.count_nonzero(used & (cases.observed > lower) & (cases.observed < upper))
         if n_inside < _LEAST_CASES:
             if frame.is_never_negative and self.chooses_scale and not np.isfinite(upper).any():
                 frame = dataclasses.replace(frame, power=0.5)
             return frame.to_arrays() | {"status": Status.REGULARISED}
-        fitted, crps = shared.fit(self, self._design, cases, used, frame)
+        fitted, crps = shared.fit(self, self._design, cases, used, frame, ceilings)
         days = np.broadcast_to(cases.clock.valid // DAY, (*used.shape[:2], 1))[used.any(axis=2)]
         is_sound = n_inside >= _SOUND_CASES and np.unique(days).size >= _SOUND_DAYS
         return fitted.to_arrays() | {"loss": crps, "status": 0 if is_sound else Status.REGULARISED}

@@ -149,10 +149,10 @@ def steps_for(design: Design, table: Table, frame: Frame, sizes: Sizes) -> Steps
 
 
 def fit(
-    settings: AutoSettings, design: Design, cases: Cases, used: Mask, frame: Frame
+    settings: AutoSettings, design: Design, cases: Cases, used: Mask, frame: Frame, ceilings: Floats
 ) -> tuple[Shared, float]:
     """Find the gross errors, then the power, then all the rest. Also give the validated CRPS."""
-    ceilings, positions = ceilings_of(settings, cases, used, frame), settings.positions(cases)
+    positions = settings.positions(cases)
     screen = Screen.of(cases, used, bool(frame.is_never_negative), frame.least_usual_error)
     believed = screen.believed(cases, bool(frame.is_never_negative))
     tamed, used = dataclasses.replace(cases, observed=believed), used & ~np.isnan(believed)

@@ -19,7 +19,7 @@ from xemos.numeric.status import Status, flag
 
 _MIN_CASES = 12
 _SAMPLING = Sampling(most_cases=500_000, most_sites=4096)
-"""Boosting or trees on a sample of this size take about 0.5 GB."""
+"""It bounds the memory of the shared fit. Smaller pools are fitted whole."""
 
 
 @dataclass(frozen=True, kw_only=True)
